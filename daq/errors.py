@@ -1,0 +1,9 @@
+"""Errors that are meant for the user's eyes, as one message without a traceback."""
+
+
+class DmiError(Exception):
+    """Something failed for a reason that the message names. The command exits with 1."""
+
+
+class InputError(DmiError, ValueError):
+    """A file, a value or an argument is wrong; the message names the place and the cause. Exit status 2."""

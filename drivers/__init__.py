@@ -1,0 +1,1 @@
+"""Instrument drivers: bytes on a wire in, counts and readings out."""
