@@ -1,0 +1,74 @@
+"""A TCP connection on the event loop."""
+
+import asyncio
+import socket
+from contextlib import suppress
+from urllib.parse import urlsplit
+
+from drivers.errors import LinkError
+from drivers.links.causes import NO_ANSWER, likely_cause
+from drivers.links.deadline import Deadline
+from drivers.links.link import Link
+
+_KEEPALIVE = {"TCP_KEEPIDLE": 10, "TCP_KEEPINTVL": 5, "TCP_KEEPCNT": 3}
+
+
+def tune(connection: socket.socket) -> None:
+    """Send small writes at once, and notice within half a minute that an idle peer has gone."""
+    connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+    for name, value in _KEEPALIVE.items():
+        with suppress(AttributeError, OSError):  # Not every system has each of them.
+            connection.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), value)
+
+
+def _host_and_port(address: str) -> tuple[str, int]:
+    with suppress(ValueError):
+        parts = urlsplit(address)
+        if parts.hostname and parts.port and parts.path in ("", "/"):
+            return parts.hostname, parts.port
+    raise LinkError(f"{address}: write a network address as tcp://host:port")
+
+
+class TcpLink(Link, asyncio.Protocol):
+    def __init__(self, address: str) -> None:
+        super().__init__(address)
+        self._transport: asyncio.Transport | None = None
+        self._lost = self._loop.create_future()
+
+    async def open(self, timeout_s: float) -> None:
+        host, port = _host_and_port(self.address)
+        connecting = asyncio.create_task(self._connect(host, port))
+        try:
+            if not await Deadline(timeout_s).wait(connecting):
+                self._fail(NO_ANSWER)
+        finally:
+            connecting.cancel()
+            await asyncio.wait([connecting])
+        self._check_open()
+
+    async def _connect(self, host: str, port: int) -> None:
+        try:
+            self._transport, _ = await self._loop.create_connection(lambda: self, host, port)
+            tune(self._transport.get_extra_info("socket"))
+        except (OSError, ValueError) as error:
+            self._fail(likely_cause(error))
+
+    def data_received(self, data: bytes) -> None:
+        self._receive(data)
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._fail(f"the connection broke ({exc})" if exc else "the instrument closed the connection")
+        self._lost.set_result(None)
+
+    def _write(self, data: bytes) -> None:
+        if self._transport is None or self._transport.is_closing():
+            raise LinkError(f"{self.address}: the connection is not open")
+        self._transport.write(data)
+
+    async def _release(self) -> None:
+        if self._transport is None:
+            return
+        self._transport.close()
+        if not await Deadline(1.0).wait(self._lost):
+            self._transport.abort()

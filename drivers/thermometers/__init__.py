@@ -1,0 +1,1 @@
+"""Thermometers and resistance scanners."""
