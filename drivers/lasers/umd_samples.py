@@ -60,8 +60,12 @@ class Sequencer:
             self._doubted = line
 
     def _step(self, line: Line) -> int:
-        step = line.sequence - self._number
-        return _signed_32(step) if self._wraps else step
+        if not self._wraps:
+            return line.sequence - self._number
+        step = _signed_32(line.sequence - self._number)
+        # A long gap from the negative half up across zero cannot be told from a restart.
+        across_zero = _signed_32(self._number) < 0 <= line.sequence and step > _REPEAT_WINDOW
+        return step - (1 << 32) if across_zero else step
 
 
 class Decoder:
