@@ -1,0 +1,71 @@
+"""The faults that can be scheduled in a world file or injected into a running bench."""
+
+from typing import Any, Literal, Self, get_args
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+InstrumentName = Literal["laser", "weather", "scanner", "stage"]
+INSTRUMENTS: tuple[InstrumentName, ...] = get_args(InstrumentName)
+
+FaultKind = Literal[
+    "beam_break",
+    "slip",
+    "silence",
+    "garbage",
+    "late_reply",
+    "disconnect",
+    "swapped_identity",
+    "dropped_lines",
+    "board_reset",
+    "open_probe",
+    "bad_value",
+    "tracker_drift",
+    "room_step",
+    "following_error",
+    "limit_switch",
+    "external_stop",
+    "false_idle",
+]
+
+_STRIKES: dict[str, tuple[InstrumentName, ...]] = {
+    **dict.fromkeys(("silence", "garbage", "late_reply", "disconnect", "swapped_identity"), INSTRUMENTS),
+    **dict.fromkeys(("beam_break", "slip", "dropped_lines", "board_reset", "tracker_drift"), ("laser",)),
+    **dict.fromkeys(("following_error", "limit_switch", "external_stop", "false_idle"), ("stage",)),
+    "open_probe": ("scanner",),
+    "bad_value": ("weather", "scanner"),
+    "room_step": ("weather",),
+}
+_QUANTITIES = ("temperature", "pressure", "humidity")
+
+
+class Fault(BaseModel):
+    """One fault. `instrument` may be left out where the kind can strike only one."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    kind: FaultKind
+    instrument: InstrumentName | None = None
+    duration_s: float = Field(default=1.0, ge=0)
+    value: float | None = None
+    channel: str | None = Field(default=None, coerce_numbers_to_str=True)
+    at_s: float | None = Field(default=None, ge=0, description="World time; at once if left out.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _usual_instrument(cls, data: Any) -> Any:
+        if isinstance(data, dict) and data.get("instrument") is None:
+            choices = _STRIKES.get(str(data.get("kind")), INSTRUMENTS)
+            if choices != INSTRUMENTS:
+                on_scanner = "scanner" in choices and str(data.get("channel")).isdigit()
+                return {**data, "instrument": "scanner" if on_scanner else choices[0]}
+        return data
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        if self.instrument not in _STRIKES[self.kind]:
+            raise ValueError(f"{self.kind} needs one of the instruments {', '.join(_STRIKES[self.kind])}")
+        if self.instrument == "weather" and self.channel not in (None, *_QUANTITIES):
+            raise ValueError(f"the weather has the channels {', '.join(_QUANTITIES)}, not {self.channel!r}")
+        if self.kind == "late_reply" and self.value is not None and self.value < 0:
+            raise ValueError("a reply cannot be late by a negative time")
+        return self
