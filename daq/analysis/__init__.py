@@ -1,0 +1,1 @@
+"""Evaluations of measured points. Pure: no files, no database, no network."""

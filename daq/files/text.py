@@ -1,0 +1,113 @@
+"""The one place where a user's file becomes text."""
+
+import codecs
+import re
+import stat
+from pathlib import Path
+
+from daq.errors import InputError
+
+MAX_BYTES = 20_000_000
+
+# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_FORMATS = {
+    b"PK\x03\x04": "a workbook or a zip archive",
+    b"\xd0\xcf\x11\xe0": "an Excel or Word file",
+    b"%PDF-": "a PDF file",
+    b"SQLite format 3": "a database",
+    b"\x1f\x8b": "a gzip archive",
+    b"{\\rtf": "a rich-text file",
+}
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
+
+
+def read_text(path: Path | str, max_bytes: int = MAX_BYTES) -> str:
+    """The file's text, with no byte-order mark and with every line ending as \\n."""
+    data = _read_bytes(Path(path), max_bytes)
+    for start, kind in _FORMATS.items():
+        if data.startswith(start):
+            raise InputError(f"{path}: this is {kind}, not text; save it as plain text (a table as CSV)")
+    # DOS programs end a file with Ctrl-Z.
+    text = _decode(data, str(path)).lstrip("\ufeff").rstrip("\x1a")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if control := _CONTROL.search(text):
+        line = text.count("\n", 0, control.start()) + 1
+        raise InputError(f"{path}: line {line} holds binary data; the file is damaged or is not text")
+    return text
+
+
+def _read_bytes(path: Path, max_bytes: int) -> bytes:
+    try:
+        # Windows answers "permission denied" when a folder is opened.
+        if stat.S_ISDIR(path.stat().st_mode):
+            raise InputError(f"{path}: this is a folder, not a file")
+        with path.open("rb") as file:
+            data = file.read(max_bytes + 1)
+    except FileNotFoundError:
+        raise InputError(f"{path}: there is no such file") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot read the file: {error.strerror or error}") from None
+    if len(data) > max_bytes:
+        raise InputError(f"{path}: the file is larger than the limit of {max_bytes / 1e6:g} MB")
+    return data
+
+
+def _decode(data: bytes, source: str) -> str:
+    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None) or _unmarked_utf16(data)
+    try:
+        return data.decode(marked or "utf-8")
+    except UnicodeDecodeError as error:
+        if marked:
+            cause = f"the {marked.upper()} text is damaged or cut off at byte {error.start}"
+            raise InputError(f"{source}: {cause}") from None
+    return _legacy(data, source)
+
+
+def _unmarked_utf16(data: bytes) -> str | None:
+    """Mostly Latin text in UTF-16 has a zero in every other byte."""
+    even, odd = data[0:4000:2], data[1:4000:2]
+    for name, high, low in (("utf-16-le", odd, even), ("utf-16-be", even, odd)):
+        if high.count(0) > len(high) / 2 and low.count(0) <= len(low) / 20:
+            return name
+    return None
+
+
+def _legacy(data: bytes, source: str) -> str:
+    """No mark names a code page. Digits and keys are ASCII in all of them, so no number depends on the choice.
+
+    Western text has its accents one or two at a time, too few for a detector to judge. Other scripts come in runs.
+    """
+    western = _try(data, "cp1252")
+    if western is not None and not re.search(rb"[\x80-\xff]{3}", data) and not _wide_micro(data):
+        return western
+    if b"\0" not in data:
+        from charset_normalizer import from_bytes
+
+        pages = _wide_micro(data) or ["cp1252", "cp1250", "cp1251", "cp1253", "cp850", *_WIDE_MICRO]
+        if best := from_bytes(data, cp_isolation=pages).best():
+            return str(best)
+    if western is None:
+        raise InputError(f"{source}: this is binary data or an unknown encoding; save it as UTF-8 text")
+    return western
+
+
+_WIDE_MICRO = {name: "μm".encode(name) for name in ("cp932", "gb18030", "cp949", "cp950")}
+
+
+def _wide_micro(data: bytes) -> list[str]:
+    """The East Asian code pages in which the file holds a μm, which may be its only letter beyond ASCII."""
+    return [name for name, micro in _WIDE_MICRO.items() if micro in data]
+
+
+def _try(data: bytes, encoding: str) -> str | None:
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError:
+        return None
