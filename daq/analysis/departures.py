@@ -90,7 +90,8 @@ def _repeats(points: Sequence[Point]) -> Iterator[Departure]:
     if repeated := sorted({key[0] for key, count in visits.items() if count > 1}):
         yield Departure(
             "repeated_points",
-            f"More than one reading for a cycle and direction at {_listed(repeated)}. Each counts as an approach.",
+            f"More than one reading for a cycle and direction at {_listed(repeated)}. "
+            "Each counts as an approach.",
         )
 
 

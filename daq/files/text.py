@@ -80,9 +80,9 @@ def _unmarked_utf16(data: bytes) -> str | None:
 
 
 def _legacy(data: bytes, source: str) -> str:
-    """No mark names a code page. Digits and keys are ASCII in all of them, so no number depends on the choice.
+    """Nothing marks a code page. Digits and keys are ASCII in all, so no number depends on the choice.
 
-    Western text has its accents one or two at a time, too few for a detector to judge. Other scripts come in runs.
+    Western accents come one or two at a time, too few for a detector to judge. Other scripts come in runs.
     """
     western = _try(data, "cp1252")
     if western is not None and not re.search(rb"[\x80-\xff]{3}", data) and not _wide_micro(data):

@@ -80,19 +80,22 @@ def _cause(finding: ErrorDetails) -> str:
     return re.sub(r"^\w+ should", "must", finding["msg"])
 
 
-def _keys_in(data: object, location: Keys, missing: bool) -> Keys:
-    """The steps that exist in the data. The others are pydantic's own, such as the tag of a union's member."""
+def _keys_in(data: Any, location: Keys, missing: bool) -> Keys:
+    """The steps that exist in the data. The others are pydantic's own, such as a union's tag."""
     keys: list[str | int] = []
     for index, step in enumerate(location):
         if missing and index == len(location) - 1:
             keys.append(step)
-        elif isinstance(data, Mapping) and step in data and not _is_tag(data, location[index:]):
-            keys.append(step)
-            data = data[step]
-        elif isinstance(data, list | tuple) and isinstance(step, int) and step < len(data):
+        elif _leads_into(data, location[index:]):
             keys.append(step)
             data = data[step]
     return tuple(keys)
+
+
+def _leads_into(data: object, rest: Keys) -> bool:
+    if isinstance(data, Mapping):
+        return rest[0] in data and not _is_tag(data, rest)
+    return isinstance(data, list | tuple) and isinstance(rest[0], int) and rest[0] < len(data)
 
 
 def _is_tag(table: Mapping[Any, Any], rest: Keys) -> bool:
