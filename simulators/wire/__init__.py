@@ -1,0 +1,1 @@
+"""The instruments' protocols, and the sockets and pseudo-terminals that carry them."""
