@@ -1,0 +1,1 @@
+"""Air index, thermistors and compensation, as pure functions."""
