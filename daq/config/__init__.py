@@ -1,0 +1,1 @@
+"""`rig.toml`: what the rig is made of, and where its service finds the broker and the database."""

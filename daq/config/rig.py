@@ -1,0 +1,226 @@
+"""The measuring side of `rig.toml`. It holds no secret, and a copy is stored with every run."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+
+from daq.config.names import Name
+from daq.metrology.air import Equation
+
+AIR = "air"
+"""The probe name that stands for the air temperature."""
+LASER, REFRACTOMETER, STAGE = "laser", "refractometer", "stage"
+
+
+def _ascending(pair: list[float]) -> list[float]:
+    if pair[0] >= pair[1]:
+        raise ValueError("give [lowest, highest]")
+    return pair
+
+
+Range = Annotated[list[float], Field(min_length=2, max_length=2), AfterValidator(_ascending)]
+Sign = Literal[1, -1]
+Fold = Literal[1, 2, 4, 8, 16]
+Speed = Annotated[float, Field(ge=1e-4, le=5000)]
+Overrun = Annotated[float, Field(ge=1e-4, le=1000)]
+Dwell = Annotated[float, Field(ge=0, le=3600)]
+Average = Annotated[float, Field(ge=0.01, le=600)]
+Positive = Annotated[float, Field(gt=0)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+
+class Instrument(Section):
+    """Keys that are not listed here belong to the driver, which checks them when the file is loaded."""
+
+    model_config = ConfigDict(extra="allow")
+
+    driver: str
+    serial: str | None = None
+
+    @property
+    def driver_settings(self) -> dict[str, Any]:
+        return dict(self.model_extra or {})
+
+
+class Laser(Instrument):
+    wavelength_nm: float = Field(ge=300, le=1700)
+    fold: Fold
+    sign: Sign = 1
+    axis: int = Field(1, ge=0)
+    jump_limit_cycles: Positive = 0.4
+
+
+class Refractometer(Section):
+    axis: int = Field(ge=0)
+    length_mm: Positive
+    fold: Fold = 4
+    sign: Sign = 1
+    period_s: float = Field(0.1, ge=0.02, le=60)
+
+
+class Stage(Instrument):
+    travel_mm: Range | None = None
+    max_speed_mm_s: Speed = 100.0
+    arrival_um: Positive = 2.0
+    check_move_mm: Positive = 0.5
+    home_timeout_s: Positive = 120.0
+
+
+class SensorInstrument(Instrument):
+    period_s: float = Field(1.0, ge=0.02, le=600)
+    max_age_s: Positive = 15.0
+
+    @model_validator(mode="after")
+    def _can_stay_fresh(self) -> Self:
+        if self.max_age_s < 2 * self.period_s:
+            raise ValueError("max_age_s must be at least twice period_s")
+        return self
+
+
+class Thermistor(Section):
+    """Steinhart-Hart: 1/T = a + b ln R + c (ln R)³."""
+
+    a: float
+    b: float
+    c: float
+
+
+class Sensor(Section):
+    """One quantity, read from an instrument's channel or typed in. It is used as gain · reading + offset."""
+
+    instrument: str | None = None
+    channel: str | None = None
+    value: float | None = None
+    thermistor: Thermistor | None = None
+    gain: float = Field(1.0, gt=0.5, lt=2)
+    offset: float = 0.0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _short_forms(cls, data: object) -> object:
+        if isinstance(data, int | float):
+            return {"value": data}
+        if isinstance(data, dict) and type(data.get("channel")) is int:
+            return {**data, "channel": str(data["channel"])}
+        return data
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        read = (self.instrument is not None, self.channel is not None)
+        if read != ((False, False) if self.value is not None else (True, True)):
+            raise ValueError("give either instrument and channel, or a typed-in value")
+        if self.value is not None and self.thermistor:
+            raise ValueError("a typed-in value takes no thermistor coefficients")
+        return self
+
+
+class Air(Section):
+    equation: Equation = "ciddor"
+    temperature_c: Sensor
+    pressure_pa: Sensor
+    humidity_pct: Sensor
+    co2_ppm: Sensor = Sensor(value=450.0)
+
+
+class Geometry(Section):
+    """The dead path and the loop are stated for the stage standing at `at_mm`."""
+
+    at_mm: float = 0.0
+    dead_path_mm: float = 0.0
+
+
+class Scale(Section):
+    probe: str
+    alpha_ppm_per_k: float = Field(ge=-50, le=300)
+
+
+class Member(Scale):
+    name: str
+    length_mm: Positive
+    sign: Sign
+
+
+class Defaults(Section):
+    """What a plan takes where it is silent."""
+
+    speed_mm_s: Speed = 5.0
+    overrun_mm: Overrun = 1.0
+    dwell_s: Dwell = 1.0
+    average_s: Average = 0.5
+    steady_nm: Positive = 200.0
+
+
+class Limits(Section):
+    retries: int = Field(5, ge=0, le=1000)
+    agreement_um: Positive = 100.0
+    agreement_ppm: float = Field(200.0, ge=0)
+    refractometer_ppm: Positive = 0.2
+    air_temperature_c: Range | None = None
+    air_pressure_pa: Range | None = None
+    air_humidity_pct: Range | None = None
+
+
+class Rig(Section):
+    name: Name
+    simulated: bool = False
+    laser: Laser
+    refractometer: Refractometer | None = None
+    stage: Stage
+    instruments: dict[Name, SensorInstrument] = {}
+    air: Air
+    probes: dict[Name, Sensor] = {}
+    geometry: Geometry = Geometry()
+    loop: list[Member] = []
+    scale: Scale | None = None
+    defaults: Defaults = Defaults()
+    limits: Limits = Limits()
+
+    @property
+    def sensors(self) -> dict[str, Sensor]:
+        """Every sensor, by the key under which it is stored and published."""
+        air = {f"air_{name}": sensor for name, sensor in self.air if isinstance(sensor, Sensor)}
+        return air | {probe_key(name): sensor for name, sensor in self.probes.items()}
+
+    @property
+    def needed(self) -> set[str]:
+        """The keys of the sensors that the compensation uses. The others are only logged."""
+        used = {probe_key(part.probe) for part in (*self.loop, self.scale) if part}
+        return used | {"air_temperature_c", "air_pressure_pa", "air_humidity_pct", "air_co2_ppm"}
+
+    @model_validator(mode="after")
+    def _names_resolve(self) -> Self:
+        if taken := {LASER, REFRACTOMETER, STAGE} & self.instruments.keys():
+            raise ValueError(f"instruments.{min(taken)}: that name is reserved")
+        if taken := {AIR, "air_temperature"} & self.probes.keys():
+            raise ValueError(f"probes.{min(taken)}: that name is reserved for the air temperature")
+        for key, sensor in self.sensors.items():
+            if sensor.instrument is not None and sensor.instrument not in self.instruments:
+                raise ValueError(
+                    f"{sensor_path(key)}.instrument: there is no [instruments.{sensor.instrument}]"
+                )
+        users = {f"loop[{i + 1}]": member for i, member in enumerate(self.loop)}
+        for place, part in {**users, "scale": self.scale}.items():
+            if part and part.probe != AIR and part.probe not in self.probes:
+                raise ValueError(f"{place}.probe: there is no [probes.{part.probe}]")
+        return self
+
+    @model_validator(mode="after")
+    def _settings_agree(self) -> Self:
+        if self.refractometer and self.refractometer.axis == self.laser.axis:
+            raise ValueError("refractometer.axis: the stage is already measured on that axis")
+        if self.defaults.speed_mm_s > self.stage.max_speed_mm_s:
+            raise ValueError("defaults.speed_mm_s: it is above stage.max_speed_mm_s")
+        return self
+
+
+def probe_key(probe: str) -> str:
+    return "air_temperature_c" if probe == AIR else f"{probe}_c"
+
+
+def sensor_path(key: str) -> str:
+    """Where the sensor with this key stands in `rig.toml`."""
+    quantity = key.removeprefix("air_")
+    return f"air.{quantity}" if quantity != key and quantity in Air.model_fields else f"probes.{key[:-2]}"
