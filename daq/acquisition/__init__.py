@@ -1,0 +1,1 @@
+"""Keeps the instruments connected, and turns their counts and readings into compensated samples."""

@@ -1,0 +1,206 @@
+"""The stage: the only place that moves it, and the judge of whether it has arrived or stopped."""
+
+import asyncio
+import time
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+from dataclasses import dataclass
+
+from daq.alarms import Alarm, Alarms, Effect, Trouble
+from daq.config.rig import STAGE
+from daq.config.rig import Stage as StageSection
+from drivers.errors import CommandRefused, InstrumentError
+from drivers.roles import Stage, StageStatus
+
+BUSY_POLL_S, IDLE_POLL_S = 0.01, 0.1
+IDLE_GRACE_S = 2.0
+"""How long a controller may say that it is idle, away from its target, before the move counts as failed."""
+MOVE_MARGIN_S = 10.0
+STOP_TIMEOUT_S, STOP_REPEAT_S = 5.0, 0.25
+
+
+@dataclass(frozen=True)
+class Poll:
+    asked_s: float
+    answered_s: float
+    status: StageStatus
+
+
+def stage_fault(code: str, message: str) -> Alarm:
+    return Alarm(code, STAGE, f"{STAGE}: {message}", Effect.FAULT)
+
+
+class Axis:
+    def __init__(self, section: StageSection, driver: Stage, alarms: Alarms) -> None:
+        self._section = section
+        self._driver = driver
+        self._alarms = alarms
+        self.latest: Poll | None = None
+        self.travel_mm = (0.0, 0.0)
+        """The controller's soft limits, narrowed by those of `rig.toml`."""
+        self.on_poll: list[Callable[[Poll], None]] = []
+        self.armed = False
+        """No motion command goes out unless this is set, and a stop clears it."""
+        self.unrest_s = 0.0
+        """When the stage was last seen anywhere but at rest on its target."""
+        self._target_mm: float | None = None
+        self._stop_owed = self._stop_wanted = False
+        self._failure: InstrumentError | None = None
+        self._polled, self._wake = asyncio.Event(), asyncio.Event()
+
+    async def refresh(self) -> None:
+        low, high = await self._driver.travel_mm()
+        own_low, own_high = self._section.travel_mm or (low, high)
+        self.travel_mm = (max(low, own_low), min(high, own_high))
+        await self._poll()
+
+    async def follow(self) -> None:
+        """Poll for as long as the link lasts."""
+        self._failure = None
+        try:
+            if self._stop_owed:
+                await self._driver.stop()
+            await self.refresh()
+            while self._failure is None:
+                self._wake.clear()
+                if self._stop_wanted:
+                    await self._driver.stop()
+                    self._stop_wanted = False
+                await self._poll()
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(self._poll_period_s()):
+                        await self._wake.wait()
+            raise self._failure
+        except InstrumentError:
+            self.latest = None
+            if self.armed:
+                # A controller that does not answer may still listen, and the link is about to be closed.
+                await self.stop()
+            raise
+
+    async def next_poll(self) -> Poll:
+        """A status that was asked for after this call began."""
+        since_s = time.monotonic()
+        self._wake.set()
+        return await self._poll_after(since_s)
+
+    def at_rest(self, status: StageStatus) -> bool:
+        target_mm = status.position_mm if self._target_mm is None else self._target_mm
+        near = abs(status.position_mm - target_mm) * 1e3 <= self._section.arrival_um
+        return near and not status.moving and (status.on_target or self._target_mm is None)
+
+    async def move_to(self, target_mm: float, speed_mm_s: float) -> None:
+        """Return when the controller is idle, on target, without a fault, and near the place that we asked for."""
+        low, high = self.travel_mm
+        if not low <= target_mm <= high:
+            raise Trouble(stage_fault("out_of_travel", f"{target_mm:g} mm is outside {low:g} to {high:g} mm"))
+        status = (self.latest or await self.next_poll()).status
+        if not status.enabled:
+            await self._command(self._driver.enable)
+        self._target_mm = target_mm
+        await self._command(lambda: self._driver.start_move(target_mm, speed_mm_s))
+        allowed_s = 2 * abs(target_mm - status.position_mm) / speed_mm_s + MOVE_MARGIN_S
+        await self._wait(self.at_rest, allowed_s, f"its target of {target_mm:.6f} mm")
+
+    async def home(self) -> None:
+        self._target_mm = None
+        await self._command(self._driver.enable)
+        await self._command(self._driver.start_home)
+        await self._wait(
+            lambda status: status.homed and not status.moving, self._section.home_timeout_s, "home"
+        )
+
+    def release(self) -> None:
+        self.armed, self._target_mm = False, None
+
+    async def stop(self) -> None:
+        """Send the stop now. If it cannot be confirmed, it is sent again first thing after reconnecting."""
+        self.release()
+        self._stop_owed = True
+        with suppress(InstrumentError):
+            await self._driver.stop()
+
+    def stop_soon(self) -> None:
+        """A stop for a stage that we are not moving."""
+        self._stop_wanted = True
+        self._wake.set()
+
+    async def confirm_stop(self) -> None:
+        """Wait until the motion has ended, repeating the stop while it has not."""
+        deadline_s = time.monotonic() + STOP_TIMEOUT_S
+        while self.latest and time.monotonic() < deadline_s:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(STOP_REPEAT_S):
+                    poll = await self.next_poll()
+                    while poll.status.moving:
+                        poll = await self._poll_after(poll.answered_s)
+                    self._stop_owed = False
+                    return
+            await self.stop()
+        if self.latest:
+            self._alarms.set(stage_fault("stop_failed", "it has not come to rest; use the emergency stop"))
+        else:
+            message = (
+                "the stage cannot be reached, so it may finish its move; the stop is sent when it returns"
+            )
+            self._alarms.emit("warning", "stop_unconfirmed", message)
+
+    async def clear_fault(self) -> None:
+        await self._guarded(self._driver.clear_fault)
+        await self.next_poll()
+
+    def _poll_period_s(self) -> float:
+        return BUSY_POLL_S if self.armed or (self.latest and self.latest.status.moving) else IDLE_POLL_S
+
+    async def _poll(self) -> None:
+        asked_s = time.monotonic()
+        status = await self._driver.status()
+        self.latest = poll = Poll(asked_s, time.monotonic(), status)
+        if not self.at_rest(status):
+            self.unrest_s = poll.answered_s
+        if status.fault:
+            cause = status.fault.value.replace("_", " ")
+            self._alarms.set(
+                stage_fault(status.fault.value, f"{cause} ({status.detail})" if status.detail else cause)
+            )
+        for listener in self.on_poll:
+            listener(poll)
+        self._polled.set()
+
+    async def _poll_after(self, since_s: float) -> Poll:
+        while self.latest is None or self.latest.asked_s < since_s:
+            self._polled.clear()
+            await self._polled.wait()
+        return self.latest
+
+    async def _wait(self, arrived: Callable[[StageStatus], bool], allowed_s: float, goal: str) -> None:
+        poll = await self.next_poll()
+        started_s = moved_s = poll.asked_s
+        while not arrived(poll.status):
+            where = f"{poll.status.position_mm:.6f} mm"
+            if poll.status.moving:
+                moved_s = poll.asked_s
+            elif poll.asked_s - moved_s > IDLE_GRACE_S:
+                raise Trouble(stage_fault("not_arrived", f"it is idle at {where} and has not reached {goal}"))
+            if poll.asked_s - started_s > allowed_s:
+                message = f"it is at {where} and has not reached {goal} in {allowed_s:.0f} s"
+                raise Trouble(stage_fault("move_timeout", message))
+            poll = await self._poll_after(poll.answered_s)
+        self.unrest_s = poll.answered_s
+
+    async def _command(self, send: Callable[[], Awaitable[None]]) -> None:
+        if not self.armed:
+            raise Trouble(Alarm("stopped", STAGE, "the stage was stopped", Effect.PAUSE))
+        self._stop_owed = self._stop_wanted = False
+        await self._guarded(send)
+
+    async def _guarded(self, send: Callable[[], Awaitable[None]]) -> None:
+        try:
+            await send()
+        except CommandRefused as error:
+            # A controller refuses moves after a fault, and the fault is the better explanation.
+            await self.next_poll()
+            raise Trouble(stage_fault("move_refused", str(error))) from None
+        except InstrumentError as error:
+            self._failure = error
+            raise Trouble(Alarm("instrument_lost", STAGE, f"{STAGE}: {error}", Effect.PAUSE)) from None

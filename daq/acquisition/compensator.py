@@ -1,0 +1,128 @@
+"""Readings in, corrections out. It has no clock and no I/O, so stored readings replay to the same numbers."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from daq.config.rig import REFRACTOMETER, Rig, probe_key
+from daq.config.sensors import corrected, sensor_values
+from daq.metrology.air import air_index
+from daq.metrology.compensation import (
+    Conditions,
+    Correction,
+    Datum,
+    LoopMember,
+    Optics,
+    Setup,
+    Tracker,
+    correction,
+)
+
+TRACKER_CHANNEL = "cycles"
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One answer of one instrument, as it was sent."""
+
+    instrument: str
+    time_s: float
+    raw: Mapping[str, float | None]
+
+
+def setup_of(rig: Rig) -> Setup:
+    laser, cavity = rig.laser, rig.refractometer
+    return Setup(
+        optics=Optics(laser.wavelength_nm, laser.fold, laser.sign),
+        tracker=Tracker(Optics(laser.wavelength_nm, cavity.fold, cavity.sign), cavity.length_mm)
+        if cavity
+        else None,
+        dead_path_mm=rig.geometry.dead_path_mm,
+        at_mm=rig.geometry.at_mm,
+        loop=tuple(
+            LoopMember(probe_key(part.probe), part.sign * part.length_mm, part.alpha_ppm_per_k * 1e-6)
+            for part in rig.loop
+        ),
+        scale_sensor=probe_key(rig.scale.probe) if rig.scale else None,
+        scale_alpha_per_k=rig.scale.alpha_ppm_per_k * 1e-6 if rig.scale else 0.0,
+    )
+
+
+class Compensator:
+    def __init__(self, rig: Rig) -> None:
+        self.rig = rig
+        self.setup = setup_of(rig)
+        self.values = {
+            key: corrected(sensor, sensor.value)
+            for key, sensor in rig.sensors.items()
+            if sensor.value is not None
+        }
+        """The last good value of each sensor."""
+        self.conditions: Conditions | None = None
+        self.correction: Correction | None = None
+        """None until the laser is zeroed, and again after it lost its count."""
+        self.state = 0
+        """Rises with every reading and every zeroing, so that samples can name what they were compensated with."""
+        self._needed = rig.needed
+        self._raw: dict[str, dict[str, float | None]] = {}
+        self._tracker_cycles: float | None = None if rig.refractometer else 0.0
+        self._recompute()
+
+    def update(self, reading: Reading) -> dict[str, float | None]:
+        """Take up a reading. Returns the values in it, None for those that cannot be used."""
+        values = self._absorb(reading.instrument, reading.raw)
+        self._recompute()
+        return values
+
+    def zero(self, position_mm: float, cycles: float) -> dict[str, Any]:
+        """Set the datum, and return all that `restore` needs to set it again."""
+        if self.conditions is None:
+            raise ValueError(f"there is no reading of {', '.join(self.missing)} to zero with")
+        self.correction = correction(self.setup, Datum(position_mm, cycles, self.conditions), self.conditions)
+        self.state += 1
+        raw = {instrument: dict(channels) for instrument, channels in self._raw.items()}
+        return {"position_mm": position_mm, "cycles": cycles, "raw": raw}
+
+    def restore(self, snapshot: Mapping[str, Any]) -> None:
+        for instrument, raw in snapshot["raw"].items():
+            self._absorb(instrument, raw)
+        self._recompute()
+        self.zero(snapshot["position_mm"], snapshot["cycles"])
+
+    def forget_datum(self) -> None:
+        self.correction = None
+
+    @property
+    def missing(self) -> list[str]:
+        tracker = [REFRACTOMETER] if self._tracker_cycles is None else []
+        return sorted(self._needed - self.values.keys()) + tracker
+
+    def _absorb(self, instrument: str, raw: Mapping[str, float | None]) -> dict[str, float | None]:
+        if instrument == REFRACTOMETER:
+            self._raw[instrument] = dict(raw)
+            self._tracker_cycles = raw[TRACKER_CHANNEL]
+            return {}
+        values = sensor_values(self.rig, instrument, raw)
+        for key, value in values.items():
+            if value is not None:
+                channel = str(self.rig.sensors[key].channel)
+                self._raw.setdefault(instrument, {})[channel] = raw[channel]
+                self.values[key] = value
+        return values
+
+    def _recompute(self) -> None:
+        self.state += 1
+        if self._tracker_cycles is None or self.missing:
+            return
+        values = self.values
+        index = air_index(
+            values["air_temperature_c"],
+            values["air_pressure_pa"],
+            values["air_humidity_pct"],
+            self.rig.laser.wavelength_nm,
+            values["air_co2_ppm"],
+            self.rig.air.equation,
+        )
+        self.conditions = Conditions(index, dict(values), self._tracker_cycles)
+        if self.correction:
+            self.correction = correction(self.setup, self.correction.datum, self.conditions)

@@ -1,0 +1,97 @@
+"""Finds lost counts that the board did not flag: a break shorter than one sample shows only as a jump."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from drivers.roles import CountBlock
+
+_REACH = 3
+"""The usual acceleration is the median over this many samples on either side."""
+_HELD = _REACH + 4
+"""Samples wait until this many more have shown that no jump began among them."""
+_KEPT = 2 * _HELD + 2
+
+
+def jumps(counts: NDArray[np.int64], limit: float) -> bool:
+    """Whether the position steps without a change of speed.
+
+    A step makes opposite spikes in the second difference, at most two samples apart. A real move bends it
+    one way at a time, however hard, so this holds while the stage moves.
+    """
+    bend = np.diff(counts, 2)
+    if len(bend) < 2 * _REACH + 3 or bend.max() - bend.min() <= limit:
+        return False
+    spike = bend[_REACH:-_REACH] - np.median(sliding_window_view(bend, 2 * _REACH + 1), axis=1)
+    near = sliding_window_view(spike, 3)
+    return bool(((near.max(axis=1) > limit) & (near.min(axis=1) < -limit)).any())
+
+
+def bridges(before: NDArray[np.int64], missing: int, after: NDArray[np.int64], limit: float) -> bool:
+    """Whether both sides of a gap lie on one straight line, so that no count can have been lost in it."""
+    steps = np.concatenate([np.arange(len(before)), len(before) + missing + np.arange(len(after))])
+    counts = (np.concatenate([before, after]) - before[0]).astype(float)
+    speed = np.concatenate([np.diff(before), np.diff(after)]).mean()
+    still = np.ptp(counts) <= limit
+    return bool(still or np.ptp(counts - speed * steps) <= limit)
+
+
+@dataclass(frozen=True)
+class Break:
+    code: str
+    row: int
+
+
+class Continuity:
+    """Passes on only samples that are known to continue the ones before them."""
+
+    def __init__(self, limit_cycles: float) -> None:
+        self._limit_cycles = limit_cycles
+        self._tail: CountBlock | None = None
+        self._released = 0
+        self._before_gap: CountBlock | None = None
+
+    def feed(self, block: CountBlock) -> tuple[list[CountBlock], Break | None]:
+        """The samples that are now cleared; or, with a break, all that were waiting, which are doubtful."""
+        if self._tail is None:
+            # Nothing precedes the first samples, so they can only vouch for later ones.
+            self._released = block.first + _HELD
+        elif block.first == _end(self._tail):
+            counts = np.concatenate([self._tail.counts, block.counts], axis=1)
+            block = replace(block, first=self._tail.first, counts=counts)
+        else:
+            # The samples that were waiting never get their successors, so they join the gap.
+            if self._before_gap is None and self._tail.counts.shape[1] > 1:
+                self._before_gap = self._tail
+            self._released = block.first
+        self._tail = _from(block, _end(block) - _KEPT)
+        if self._before_gap and block.counts.shape[1] < _KEPT:
+            return [], None
+        found = self._check(block)
+        cleared = _from(block, self._released, _end(block) - (0 if found else _HELD))
+        if found:
+            self._tail = None
+        self._released = _end(cleared)
+        return [cleared] if cleared.counts.size else [], found
+
+    def _check(self, block: CountBlock) -> Break | None:
+        limit = self._limit_cycles * block.counts_per_cycle
+        before, self._before_gap = self._before_gap, None
+        for row, counts in enumerate(block.counts):
+            if before and not bridges(before.counts[row], block.first - _end(before), counts[:_KEPT], limit):
+                return Break("samples_lost", row)
+            if jumps(counts, limit):
+                return Break("count_jump", row)
+        return None
+
+
+def _end(block: CountBlock) -> int:
+    return block.first + int(block.counts.shape[1])
+
+
+def _from(block: CountBlock, first: int, end: int | None = None) -> CountBlock:
+    start = max(0, first - block.first)
+    stop = None if end is None else max(start, end - block.first)
+    return replace(block, first=block.first + start, counts=block.counts[:, start:stop])

@@ -1,0 +1,169 @@
+"""The laser board's stream: dated, checked for lost counts, compensated and handed on."""
+
+import asyncio
+from collections.abc import Callable
+
+from daq.acquisition.compensator import TRACKER_CHANNEL, Compensator, Reading
+from daq.acquisition.continuity import Continuity
+from daq.acquisition.environment import Environment
+from daq.acquisition.samples import Flag, Samples, Window, total
+from daq.acquisition.timebase import Timebase
+from daq.alarms import Alarm, Alarms, Effect
+from daq.config.rig import LASER, REFRACTOMETER
+from drivers.roles import BeamFault, CountBlock, LaserBoard
+
+_SUBJECTS = (LASER, REFRACTOMETER)
+LATCHED = {
+    "no_reference": "the laser head gives no reference signal",
+    "beam_lost": "the beam is blocked or too weak",
+    "overspeed": "the count changed faster than the laser head can follow",
+    "count_jump": "the count jumped, as it does when the beam is broken for a moment",
+    "samples_lost": "samples were lost, and a broken beam among them cannot be ruled out",
+}
+"""The alarms that only zeroing clears."""
+_CODES = {
+    BeamFault.NO_REFERENCE: "no_reference",
+    BeamFault.NO_SIGNAL: "beam_lost",
+    BeamFault.OVERSPEED: "overspeed",
+    BeamFault.GLITCH: "count_jump",
+}
+
+
+class Laser:
+    def __init__(self, compensator: Compensator, environment: Environment, alarms: Alarms) -> None:
+        self._compensator = compensator
+        self._environment = environment
+        self._alarms = alarms
+        self.on_samples: list[Callable[[Samples], None]] = []
+        self.on_datum: list[Callable[[dict[str, object], Window], None]] = []
+        self.latest: Samples | None = None
+        self.signal = False
+        """Whether the beam is there now, whatever happened to the count before."""
+        self.latency_s = self.datum_mm = 0.0
+        self.next_sample = 0
+        """Sample numbers rise through every reconnection, and leave a hole wherever samples were lost."""
+        self._shift = 0
+        self._tracker_sum = self._tracker_samples = 0
+        self._tracker_ready = False
+
+    async def stream(self, board: LaserBoard) -> None:
+        self.latency_s = board.latency_s
+        try:
+            block = await board.read()
+            while True:
+                block = await self._segment(board, block)
+        finally:
+            self.signal, self.latest = False, None
+            self._lose_count()
+
+    async def window(self, not_before_s: float, duration_s: float) -> Window:
+        window, finished = Window(not_before_s, duration_s), asyncio.Event()
+
+        def feed(samples: Samples) -> None:
+            window.feed(samples)
+            if window.done:
+                finished.set()
+
+        self.on_samples.append(feed)
+        try:
+            await finished.wait()
+        finally:
+            self.on_samples.remove(feed)
+        return window
+
+    @property
+    def ready(self) -> bool:
+        """Whether every reading that the compensation needs is fresh."""
+        return self._environment.fresh and (self._tracker_ready or not self._compensator.rig.refractometer)
+
+    @property
+    def zeroed(self) -> bool:
+        return self._compensator.correction is not None
+
+    def zero(self, position_mm: float, window: Window) -> None:
+        snapshot = self._compensator.zero(position_mm, window.average.cycles)
+        self.datum_mm = position_mm
+        for listener in self.on_datum:
+            listener(snapshot, window)
+        for code in LATCHED:
+            for subject in _SUBJECTS:
+                self._alarms.clear(code, subject)
+
+    def forget_datum(self) -> None:
+        self._compensator.forget_datum()
+
+    def position_mm(self) -> float | None:
+        """Of the latest sample, if the laser is zeroed."""
+        latest, correction = self.latest, self._compensator.correction
+        if latest is None or correction is None:
+            return None
+        return correction.at(int(latest.counts[0, -1]) / latest.counts_per_cycle).position_mm
+
+    async def _segment(self, board: LaserBoard, block: CountBlock) -> CountBlock:
+        """Follow the stream while its rate and resolution stay the same. Returns the first block that differs."""
+        timebase, per_cycle = Timebase(block.rate_hz, self.latency_s), block.counts_per_cycle
+        continuity = self._new_continuity()
+        self._shift = self.next_sample + 1 - block.first
+        while (block.rate_hz, block.counts_per_cycle) == (timebase.rate_hz, per_cycle):
+            timebase.observe(block)
+            self.signal = not any(block.faults)
+            if self.signal:
+                cleared, found = continuity.feed(block)
+                if found:
+                    self._break(found.code, found.row)
+                for part in cleared:
+                    self._hand_on(part, timebase, Flag.BEAM if found else Flag.NONE)
+            else:
+                for row, fault in enumerate(block.faults):
+                    if fault:
+                        self._break(next(code for bit, code in _CODES.items() if bit & fault), row)
+                self._hand_on(block, timebase, Flag.BEAM)
+                continuity = self._new_continuity()
+            block = await board.read()
+        self._break("samples_lost", 0)
+        return block
+
+    def _new_continuity(self) -> Continuity:
+        return Continuity(self._compensator.rig.laser.jump_limit_cycles)
+
+    def _break(self, code: str, row: int) -> None:
+        self._lose_count()
+        self._alarms.set(Alarm(code, _SUBJECTS[row], f"{_SUBJECTS[row]}: {LATCHED[code]}", Effect.PAUSE))
+
+    def _lose_count(self) -> None:
+        self._compensator.forget_datum()
+        self._tracker_sum = self._tracker_samples = 0
+        self._tracker_ready = False
+
+    def _hand_on(self, block: CountBlock, timebase: Timebase, flags: Flag) -> None:
+        first, time_s = block.first + self._shift, timebase.earliest_s(block.first)
+        if first > self.next_sample and self.zeroed:
+            lost = first - self.next_sample
+            self._alarms.emit(
+                "warning", "sample_gap", f"{lost} samples were lost; the count holds", samples=lost
+            )
+        if not flags:
+            self._track(block, time_s)
+        if not self.zeroed:
+            flags |= Flag.NOT_ZEROED
+        if not self.ready:
+            flags |= Flag.STALE
+        correction, state = self._compensator.correction, self._compensator.state
+        self.latest = samples = Samples(
+            first, time_s, block.rate_hz, block.counts_per_cycle, block.counts, flags, correction, state
+        )
+        self.next_sample = first + len(samples)
+        for listener in self.on_samples:
+            listener(samples)
+
+    def _track(self, block: CountBlock, time_s: float) -> None:
+        """The refractometer's axis is averaged into readings, so that its noise stays out of the samples."""
+        if (cavity := self._compensator.rig.refractometer) is None:
+            return
+        self._tracker_sum += total(block.counts[1])
+        self._tracker_samples += block.counts.shape[1]
+        if self._tracker_samples >= cavity.period_s * block.rate_hz:
+            cycles = self._tracker_sum / (self._tracker_samples * block.counts_per_cycle)
+            self._tracker_sum = self._tracker_samples = 0
+            self._tracker_ready = True
+            self._environment.take(Reading(REFRACTOMETER, time_s, {TRACKER_CHANNEL: cycles}))

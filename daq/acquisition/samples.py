@@ -1,0 +1,127 @@
+"""Blocks of samples, and the average of a window of them."""
+
+import math
+from dataclasses import astuple, dataclass, replace
+from enum import IntFlag
+
+import numpy as np
+from numpy.typing import NDArray
+
+from daq.metrology.compensation import Breakdown, Correction
+
+
+class Flag(IntFlag):
+    """Why samples are doubtful. These numbers are stored."""
+
+    NONE = 0
+    NOT_ZEROED = 1
+    BEAM = 2
+    STALE = 4
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Consecutive samples that share one correction."""
+
+    first: int
+    time_s: float
+    """The earliest moment at which the first sample can have been taken, on the monotonic clock."""
+    rate_hz: float
+    counts_per_cycle: int
+    counts: NDArray[np.int64]
+    """Row 0 is the stage; row 1, where there is one, the refractometer."""
+    flags: Flag
+    correction: Correction | None
+    state: int
+
+    def __len__(self) -> int:
+        return int(self.counts.shape[1])
+
+    @property
+    def end_s(self) -> float:
+        return self.time_s + len(self) / self.rate_hz
+
+    def part(self, start: int, stop: int) -> "Samples":
+        time_s = self.time_s + start / self.rate_hz
+        return replace(self, first=self.first + start, time_s=time_s, counts=self.counts[:, start:stop])
+
+
+def total(counts: NDArray[np.int64]) -> int:
+    """The exact sum, which could overflow 64 bits if it were not taken about the first count."""
+    return int(counts[0]) * len(counts) + int((counts - counts[0]).sum())
+
+
+class Average:
+    """The mean of compensated samples. Counts are summed exactly, so how they came in blocks changes no bit."""
+
+    def __init__(self) -> None:
+        self.samples = 0
+        self._parts: dict[int, tuple[int, int, Correction | None]] = {}
+        self._per_cycle = 1
+        self._low, self._high = math.inf, -math.inf
+
+    def add(
+        self, counts: NDArray[np.int64], per_cycle: int, correction: Correction | None, state: int
+    ) -> None:
+        number, summed, _ = self._parts.get(state, (0, 0, None))
+        self._parts[state] = (number + len(counts), summed + total(counts), correction)
+        self.samples += len(counts)
+        self._per_cycle = per_cycle
+        self._low, self._high = min(self._low, int(counts.min())), max(self._high, int(counts.max()))
+
+    @property
+    def cycles(self) -> float:
+        return sum(summed for _, summed, _ in self._parts.values()) / (self.samples * self._per_cycle)
+
+    @property
+    def range_cycles(self) -> float:
+        return (self._high - self._low) / self._per_cycle
+
+    def breakdown(self) -> Breakdown:
+        rows, weights = [], []
+        for number, summed, correction in self._parts.values():
+            if correction is None:
+                raise ValueError("the laser was not zeroed")
+            rows.append(astuple(correction.at(summed / (number * self._per_cycle))))
+            weights.append(number)
+        means = (
+            math.fsum(w * x for w, x in zip(weights, column, strict=True))
+            for column in zip(*rows, strict=True)
+        )
+        return Breakdown(*(mean / self.samples for mean in means))
+
+
+class Window:
+    """Collects the first `duration_s` of samples that were certainly taken after `not_before_s`."""
+
+    def __init__(self, not_before_s: float, duration_s: float) -> None:
+        self.average = Average()
+        self.first = 0
+        self.start_s = not_before_s
+        self.duration_s = duration_s
+        self.doubt: str | None = None
+        self.done = False
+        self._wanted = 0
+
+    def feed(self, block: Samples) -> None:
+        if self.done or not (block := self._from_start(block)):
+            return
+        if block.first != self.first + self.average.samples:
+            self.doubt = "samples were lost"
+        elif block.flags & Flag.BEAM:
+            self.doubt = "the beam was lost"
+        elif block.flags & Flag.STALE:
+            self.doubt = "a sensor reading was late or bad"
+        else:
+            counts = block.counts[0, : self._wanted - self.average.samples]
+            self.average.add(counts, block.counts_per_cycle, block.correction, block.state)
+        self.done = self.doubt is not None or self.average.samples == self._wanted
+
+    def _from_start(self, block: Samples) -> Samples:
+        if not self._wanted:
+            block = block.part(max(0, math.ceil((self.start_s - block.time_s) * block.rate_hz)), len(block))
+            if block:
+                self._wanted = max(2, round(self.duration_s * block.rate_hz))
+                self.first, self.start_s = block.first, block.time_s
+                self.duration_s = self._wanted / block.rate_hz
+        return block

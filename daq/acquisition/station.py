@@ -1,0 +1,74 @@
+"""All the instruments of one rig, working together."""
+
+import asyncio
+from dataclasses import asdict
+from functools import partial
+from typing import Any
+
+from daq.acquisition.agreement import Agreement
+from daq.acquisition.axis import Axis
+from daq.acquisition.compensator import Compensator
+from daq.acquisition.environment import Environment
+from daq.acquisition.laser import Laser
+from daq.acquisition.supervisor import Supervisor
+from daq.alarms import Alarms, Effect
+from daq.config.load import build_drivers
+from daq.config.rig import LASER, STAGE, Rig
+from daq.tasks import race
+from drivers.errors import InstrumentError
+
+
+class Station:
+    def __init__(self, rig: Rig, alarms: Alarms) -> None:
+        self.rig = rig
+        self.alarms = alarms
+        self.drivers = drivers = build_drivers(rig)
+        self.compensator = Compensator(rig)
+        self.environment = Environment(self.compensator, alarms)
+        self.laser = Laser(self.compensator, self.environment, alarms)
+        self.axis = Axis(rig.stage, drivers.stage, alarms)
+        self.agreement = Agreement(rig.limits, self.axis, self.laser, alarms)
+        self.axis.on_poll.append(self.agreement.check)
+        # A lost sensor pauses a run only once its reading is too old.
+        self.supervisors = {
+            LASER: Supervisor(LASER, rig.laser, drivers.laser, alarms, Effect.PAUSE),
+            STAGE: Supervisor(STAGE, rig.stage, drivers.stage, alarms, Effect.PAUSE),
+        } | {
+            name: Supervisor(name, rig.instruments[name], driver, alarms, Effect.NONE)
+            for name, driver in drivers.sensors.items()
+        }
+
+    async def connect(self) -> dict[str, InstrumentError]:
+        """Try every instrument and take a first reading. Returns those that failed."""
+        errors = await asyncio.gather(*(self._connect(name) for name in self.supervisors))
+        return {name: error for name, error in zip(self.supervisors, errors, strict=True) if error}
+
+    async def run(self) -> None:
+        work = {LASER: partial(self.laser.stream, self.drivers.laser), STAGE: partial(self.axis.follow)}
+        work |= {
+            name: partial(self.environment.poll, name, one) for name, one in self.drivers.sensors.items()
+        }
+        await race(
+            self.environment.watch(), *(self.supervisors[name].keep(serve) for name, serve in work.items())
+        )
+
+    async def close(self) -> None:
+        await asyncio.gather(*(supervisor.driver.close() for supervisor in self.supervisors.values()))
+
+    def identities(self) -> dict[str, dict[str, Any]]:
+        return {
+            name: {"driver": supervisor.section.driver, **asdict(supervisor.identity)}
+            for name, supervisor in self.supervisors.items()
+            if supervisor.identity
+        }
+
+    async def _connect(self, name: str) -> InstrumentError | None:
+        try:
+            await self.supervisors[name].connect()
+            if name == STAGE:
+                await self.axis.refresh()
+            elif name != LASER:
+                await self.environment.read(name, self.drivers.sensors[name])
+        except InstrumentError as error:
+            return error
+        return None

@@ -1,0 +1,68 @@
+"""Keeps one instrument connected, and sure to be the same instrument."""
+
+import asyncio
+from collections.abc import Awaitable, Callable
+
+from daq.alarms import Alarm, Alarms, Effect
+from daq.config.rig import Instrument as InstrumentSection
+from drivers.errors import InstrumentError
+from drivers.roles import Identity, Instrument
+
+FIRST_RETRY_S, LONGEST_RETRY_S = 0.1, 5.0
+
+
+class WrongInstrument(InstrumentError):
+    code = "wrong_instrument"
+
+
+class Supervisor:
+    def __init__(
+        self, name: str, section: InstrumentSection, driver: Instrument, alarms: Alarms, effect: Effect
+    ) -> None:
+        self.name = name
+        self.section = section
+        self.driver = driver
+        self.identity: Identity | None = None
+        self.online = False
+        self._alarms = alarms
+        self._effect = effect
+
+    async def connect(self) -> Identity:
+        found = await self.driver.connect()
+        if self.section.serial is not None and found.serial != self.section.serial:
+            raise WrongInstrument(f"its serial number is {found.serial!r}, not {self.section.serial!r}")
+        if self.identity and (found.model, found.serial) != (self.identity.model, self.identity.serial):
+            raise WrongInstrument(f"{found.model} {found.serial} answers where {self._known()} was")
+        self.identity, self.online = found, True
+        return found
+
+    async def keep(self, serve: Callable[[], Awaitable[None]]) -> None:
+        """Run `serve`, which ends only by failing, and connect again each time that it does."""
+        while True:
+            try:
+                await serve()
+            except InstrumentError as error:
+                self._report("instrument_lost", error)
+            await self._reconnect()
+
+    async def _reconnect(self) -> None:
+        delay_s = FIRST_RETRY_S
+        while not self.online:
+            await self.driver.close()
+            await asyncio.sleep(delay_s)
+            delay_s = min(2 * delay_s, LONGEST_RETRY_S)
+            try:
+                await self.connect()
+            except WrongInstrument as error:
+                self._report(error.code, error)
+            except InstrumentError:
+                continue
+        self._alarms.clear(WrongInstrument.code, self.name)
+        self._alarms.clear("instrument_lost", self.name)
+
+    def _report(self, code: str, error: InstrumentError) -> None:
+        self.online = False
+        self._alarms.set(Alarm(code, self.name, f"{self.name}: {error}", self._effect))
+
+    def _known(self) -> str:
+        return f"{self.identity.model} {self.identity.serial}" if self.identity else ""

@@ -1,0 +1,1 @@
+"""The SQL record of every run: schema, migrations, the one writer, and queries."""

@@ -1,0 +1,164 @@
+"""Opens SQLite or PostgreSQL, brings it to the current schema, and applies writes to it."""
+
+import json
+import sqlite3
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+import sqlalchemy as sa
+from sqlalchemy.dialects import postgresql, sqlite
+
+from daq.config.site import DatabaseSettings
+from daq.errors import DmiError, InputError
+from daq.store.records import Write
+from daq.store.schema import REVISION, metadata
+
+_POSTGRESQL_OPTIONS = {
+    "connect_timeout": 5,
+    "keepalives_idle": 10,
+    "keepalives_interval": 5,
+    "tcp_user_timeout": 15_000,
+    "client_encoding": "utf8",
+}
+
+
+class DatabaseError(DmiError):
+    """The database cannot be reached or used just now."""
+
+
+class Database:
+    def __init__(self, settings: DatabaseSettings) -> None:
+        self.settings = settings
+        url = _url(settings)
+        self.path = Path(str(url.database)) if url.get_backend_name() == "sqlite" else None
+        self.name = str(self.path or f"{url.database} on {url.host or 'this computer'}")
+        """For messages: it holds no password."""
+        options = (
+            {"timeout": 10}
+            if self.path
+            else {k: v for k, v in _POSTGRESQL_OPTIONS.items() if k not in url.query}
+        )
+        self.engine = sa.create_engine(
+            url,
+            connect_args=options,
+            hide_parameters=True,
+            pool_pre_ping=self.path is None,
+            json_serializer=partial(json.dumps, allow_nan=False, separators=(",", ":")),
+        )
+        if self.path:
+            sa.event.listen(self.engine, "connect", lambda link, _: link.execute("PRAGMA synchronous = FULL"))
+
+    def close(self) -> None:
+        self.engine.dispose()
+
+    @contextmanager
+    def connect(self) -> Iterator[sa.Connection]:
+        """One short transaction."""
+        with self.plain_errors(), self.engine.begin() as connection:
+            yield connection
+
+    @contextmanager
+    def plain_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except sa.exc.DBAPIError as error:
+            cause = " ".join(str(error.orig).split())
+            raise DatabaseError(f"database {self.name}: {cause}") from error.orig
+
+    def prepare(self, create: bool) -> None:
+        """Upgrade if need be. A database of a newer version, or of another program, is refused untouched."""
+        if self.path and not self.path.exists():
+            if not create:
+                raise InputError(f"there is no database at {self.path}; name one with --rig or --database")
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+        with self.connect() as connection:
+            if (found := _revision(connection)) == REVISION:
+                return
+            if found is None and not create:
+                raise InputError(f"database {self.name} holds no dmi-daq tables")
+            self._migrate(connection, found)
+
+    def write(self, batch: Sequence[Write]) -> None:
+        with self.connect() as connection:
+            apply(connection, batch)
+
+    def _migrate(self, connection: sa.Connection, found: str | None) -> None:
+        from alembic import command
+        from alembic.config import Config
+        from alembic.script import ScriptDirectory
+
+        config = Config(attributes={"connection": connection})
+        config.set_main_option(
+            "script_location", str(Path(__file__).with_name("migrations")).replace("%", "%%")
+        )
+        known = {script.revision for script in ScriptDirectory.from_config(config).walk_revisions()}
+        if found is not None and found not in known:
+            raise DmiError(
+                f"database {self.name} has schema {found}, from a newer version of dmi-daq than this one "
+                f"(schema {REVISION}). It was left untouched; upgrade dmi-daq."
+            )
+        # Several rigs may start on one empty database at the same moment.
+        if self.path:
+            connection.exec_driver_sql("PRAGMA journal_mode = WAL")
+            connection.exec_driver_sql("BEGIN IMMEDIATE")
+        else:
+            connection.execute(sa.select(sa.func.pg_advisory_xact_lock(lock_key("migration"))))
+        command.upgrade(config, "head")
+
+
+def lock_key(name: str) -> int:
+    return zlib.crc32(b"dmi-daq") << 31 ^ zlib.crc32(name.encode())
+
+
+def is_disk_full(error: BaseException) -> bool:
+    cause = error.__cause__ or error
+    return getattr(cause, "sqlite_errorcode", None) == sqlite3.SQLITE_FULL
+
+
+def apply(connection: sa.Connection, batch: Sequence[Write]) -> None:
+    # A stable sort: the writes to one table keep their order.
+    ordered = sorted(batch, key=lambda write: write.table)
+    for (name, update), writes in groupby(ordered, key=lambda write: (write.table, write.update)):
+        table = metadata.tables[name]
+        key = table.info.get("key") or table.primary_key.columns.keys()
+        if update:
+            for write in writes:
+                where = [table.c[column] == write.row[column] for column in key]
+                connection.execute(table.update().where(*where).values(dict(write.row)))
+        else:
+            connection.execute(_insert(connection, table, key), [dict(write.row) for write in writes])
+
+
+def _insert(connection: sa.Connection, table: sa.Table, key: Sequence[str]) -> Any:
+    insert: Any = (sqlite if connection.dialect.name == "sqlite" else postgresql).insert(table)
+    if table.info.get("replace"):
+        return insert.on_conflict_do_update(index_elements=key, set_=dict(insert.excluded))
+    return insert.on_conflict_do_nothing(index_elements=key)
+
+
+def _revision(connection: sa.Connection) -> str | None:
+    if not sa.inspect(connection).has_table("alembic_version"):
+        return None
+    return connection.exec_driver_sql("SELECT version_num FROM alembic_version").scalar()
+
+
+def _url(settings: DatabaseSettings) -> sa.URL:
+    text = settings.url.get_secret_value()
+    try:
+        url = sa.make_url(text) if "://" in text else sa.URL.create("sqlite", database=text)
+    except (sa.exc.ArgumentError, ValueError):
+        raise InputError("database.url: write sqlite:///FILE or postgresql://USER@HOST/DATABASE") from None
+    if url.get_backend_name() == "sqlite":
+        if not url.database or url.database == ":memory:":
+            raise InputError("database.url: SQLite needs a file, as in sqlite:///dmi.db")
+        return url.set(drivername="sqlite", database=str(settings.path(url.database).absolute()))
+    if url.get_backend_name() not in ("postgresql", "postgres"):
+        raise InputError("database.url: only sqlite and postgresql are supported")
+    if "@" in (url.host or ""):
+        raise InputError("database.url: write an @ in the password as %40, or use password_file")
+    return url.set(drivername="postgresql+psycopg", password=settings.secret() or url.password)

@@ -1,0 +1,125 @@
+"""Reading stored runs. Long reads go in pages, so that no transaction holds up the writer's checkpoints."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import fields
+from typing import Any
+
+import sqlalchemy as sa
+
+from daq.alarms import Event
+from daq.config.site import DatabaseSettings
+from daq.errors import InputError
+from daq.store import codec
+from daq.store import schema as t
+from daq.store.database import Database
+from daq.store.records import Block, MeasuredPoint, Run, Span
+
+LIVE = 1
+"""The revision that was measured live. Reprocessing adds 2, 3 and so on."""
+
+
+class Archive:
+    def __init__(self, database: Database) -> None:
+        self.database = database
+
+    def runs(self, rig: str | None = None, limit: int | None = None, unfinished: bool = False) -> list[Run]:
+        """The newest first."""
+        query = _select(t.runs, Run).order_by(t.runs.c.number.desc()).limit(limit)
+        if rig is not None:
+            query = query.where(t.runs.c.rig == rig)
+        if unfinished:
+            query = query.where(t.runs.c.outcome.is_(None))
+        return [Run(**row) for row in self._rows(query)]
+
+    def run(self, run_id: str) -> Run:
+        if rows := self._rows(_select(t.runs, Run).where(t.runs.c.run_id == run_id)):
+            return Run(**rows[0])
+        raise InputError(
+            f"there is no run {run_id!r} in database {self.database.name}; `dmi runs` lists them"
+        )
+
+    def points(self, run_id: str, revision: int = LIVE) -> list[MeasuredPoint]:
+        query = _select(t.points, MeasuredPoint).where(
+            t.points.c.run_id == run_id, t.points.c.revision == revision
+        )
+        return [MeasuredPoint(**row) for row in self._rows(query.order_by(t.points.c.first_sample))]
+
+    def events(self, run_id: str) -> list[Event]:
+        query = _select(t.events, Event).where(t.events.c.run_id == run_id)
+        return [Event(**row) for row in self._rows(query.order_by(t.events.c.time, t.events.c.seq))]
+
+    def revisions(self, run_id: str) -> list[int]:
+        query = sa.select(t.results.c.revision).where(t.results.c.run_id == run_id)
+        return sorted(row["revision"] for row in self._rows(query))
+
+    def result(self, run_id: str, revision: int) -> sa.RowMapping:
+        """Its `document`, and the `config` that it was computed with."""
+        query = sa.select(t.results).where(t.results.c.run_id == run_id, t.results.c.revision == revision)
+        if rows := self._rows(query):
+            return rows[0]
+        raise InputError(f"run {run_id} has no revision {revision}")
+
+    def datums(self, run_id: str) -> Sequence[sa.RowMapping]:
+        return self._rows(sa.select(t.datums).where(t.datums.c.run_id == run_id).order_by(t.datums.c.state))
+
+    def readings(self, run_id: str) -> Iterator[sa.RowMapping]:
+        return self._pages(t.readings.c.state, 5000, t.readings.c.run_id == run_id)
+
+    def blocks(self, run_id: str, first_sample: int = 0, end_sample: int = 2**62) -> Iterator[Block]:
+        """The blocks that hold any sample from `first_sample` up to `end_sample`."""
+        first, of_run = t.blocks.c.first_sample, t.blocks.c.run_id == run_id
+        start = self._scalar(sa.select(sa.func.max(first)).where(of_run, first <= first_sample)) or 0
+        for row in self._pages(first, 16, of_run, first >= start, first < end_sample):
+            yield Block(
+                first_sample=row["first_sample"],
+                time_s=row["time_s"],
+                rate_hz=row["rate_hz"],
+                counts_per_cycle=row["counts_per_cycle"],
+                spans=[Span(*span) for span in row["spans"]],
+                counts=codec.decode(row["counts"]),
+            )
+
+    def extent(self, run_id: str) -> tuple[int, int, float]:
+        """The sample number, state and time after which a run that is resumed goes on."""
+        b, r = t.blocks.c, t.readings.c
+        query = sa.select(b.first_sample, b.samples, b.time_s, b.rate_hz).where(b.run_id == run_id)
+        last = self._rows(query.order_by(b.first_sample.desc()).limit(1))
+        sample = max((row["first_sample"] + row["samples"] for row in last), default=0)
+        time_s = max((row["time_s"] + row["samples"] / row["rate_hz"] for row in last), default=0.0)
+        state = self._scalar(sa.select(sa.func.max(r.state)).where(r.run_id == run_id)) or 0
+        return sample, max([state, *(datum["state"] for datum in self.datums(run_id))]), time_s
+
+    def replies(self, rig: str, limit: int) -> list[tuple[str, dict[str, Any]]]:
+        """The latest accepted commands with their replies, the oldest first."""
+        query = sa.select(t.commands).where(t.commands.c.rig == rig).order_by(t.commands.c.time.desc())
+        return [(row["name"], row["reply"]) for row in reversed(self._rows(query.limit(limit)))]
+
+    def _rows(self, query: sa.Executable) -> Sequence[sa.RowMapping]:
+        with self.database.connect() as connection:
+            return connection.execute(query).mappings().all()
+
+    def _scalar(self, query: sa.Executable) -> Any:
+        with self.database.connect() as connection:
+            return connection.scalar(query)
+
+    def _pages(self, order: Any, size: int, *where: Any) -> Iterator[sa.RowMapping]:
+        query = sa.select(*order.table.c).where(*where).order_by(order).limit(size)
+        rows = self._rows(query)
+        while rows:
+            yield from rows
+            rows = self._rows(query.where(order > rows[-1][order.name])) if len(rows) == size else []
+
+
+def _select(table: sa.Table, record: Any) -> Any:
+    return sa.select(*(table.c[field.name] for field in fields(record)))
+
+
+@contextmanager
+def open_archive(settings: DatabaseSettings) -> Iterator[Archive]:
+    database = Database(settings)
+    try:
+        database.prepare(create=False)
+        yield Archive(database)
+    finally:
+        database.close()

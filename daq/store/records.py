@@ -1,0 +1,106 @@
+"""Rows on their way into the database, and back out of it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from daq.analysis.iso230_2 import Direction
+from daq.clock import iso
+
+
+@dataclass(frozen=True)
+class Write:
+    """A row to insert, or with `update`, new values for the row that has its key. Either may be repeated."""
+
+    table: str
+    row: Mapping[str, Any]
+    update: bool = False
+
+
+@dataclass(frozen=True)
+class Run:
+    run_id: str
+    rig: str
+    kind: str
+    boot_id: str
+    started_at: datetime
+    simulated: bool
+    software_version: str
+    plan: dict[str, Any]
+    config: dict[str, Any]
+    instruments: dict[str, dict[str, Any]]
+    ended_at: datetime | None = None
+    outcome: str | None = None
+    reason: dict[str, str] | None = None
+
+    def time(self, time_s: float) -> datetime:
+        return self.started_at + timedelta(seconds=time_s)
+
+
+@dataclass(frozen=True)
+class MeasuredPoint:
+    first_sample: int
+    samples: int
+    time_s: float
+    """When the window began, in seconds since the start of the run."""
+    duration_s: float
+    step: int
+    target_mm: float
+    cycle: int
+    direction: Direction
+    deviation_nm: float
+    index_nm: float
+    dead_path_nm: float
+    loop_nm: float
+    scale_nm: float
+    range_nm: float
+    alarms: list[str]
+    superseded: bool = False
+    """Set when its cycle was interrupted and measured again."""
+
+    def document(self, run: Run) -> dict[str, Any]:
+        return {"run_id": run.run_id, "time": iso(run.time(self.time_s)), **vars(self)}
+
+
+class Span(NamedTuple):
+    """Samples within a block that share their coefficients: position = first_mm + mm_per_count · Δcounts."""
+
+    samples: int
+    state: int
+    flags: int
+    first_mm: float | None
+    mm_per_count: float | None
+
+
+@dataclass(frozen=True)
+class Block:
+    first_sample: int
+    time_s: float
+    rate_hz: float
+    counts_per_cycle: int
+    spans: list[Span]
+    counts: NDArray[np.int64]
+
+    def pieces(self) -> list[tuple[Span, slice]]:
+        ends = np.cumsum([span.samples for span in self.spans]).tolist()
+        return [(span, slice(end - span.samples, end)) for span, end in zip(self.spans, ends, strict=True)]
+
+    def times_s(self) -> NDArray[np.float64]:
+        return self.time_s + np.arange(self.counts.shape[1], dtype=np.float64) / self.rate_hz
+
+    def positions_mm(self) -> NDArray[np.float64]:
+        """As they were compensated live. NaN where the laser was not zeroed."""
+        positions = np.full(self.counts.shape[1], np.nan)
+        for span, part in self.pieces():
+            if span.first_mm is not None and span.mm_per_count is not None:
+                counts = self.counts[0, part]
+                positions[part] = span.first_mm + span.mm_per_count * (counts - counts[0])
+        return positions
+
+    def flags(self) -> NDArray[np.uint8]:
+        flags = np.array([span.flags for span in self.spans], np.uint8)
+        return np.repeat(flags, [span.samples for span in self.spans])
