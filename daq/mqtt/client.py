@@ -1,0 +1,200 @@
+"""A typed client for programs that operate a rig."""
+
+import asyncio
+import uuid
+from collections.abc import AsyncIterator, Callable, Iterator, Mapping
+from contextlib import AsyncExitStack, contextmanager, suppress
+from typing import Any, Self, TypeVar
+
+from pydantic import ValidationError
+
+from daq.config.site import MqttSettings
+from daq.errors import DmiError
+from daq.mqtt.link import BrokerError, Incoming, Link, Outgoing, open_link
+from daq.mqtt.messages import PUBLISHED, RETAINED, Event, Message, Reply, Result, State, Status, topic
+from daq.runs.states import Refused
+from daq.tasks import running
+
+__all__ = ["BrokerError", "Client", "NoService", "Refused", "find_rigs"]
+
+M = TypeVar("M", bound=Message)
+BACKLOG = 20_000
+"""The most messages that wait for a slow reader. Beyond it the reader gets an error, not a silent gap."""
+
+
+class NoService(DmiError):
+    """The broker is there, and the rig's service is not."""
+
+
+class Feed:
+    """The messages that arrive from the moment that it was opened."""
+
+    def __init__(self) -> None:
+        self._queue: asyncio.Queue[Message | DmiError] = asyncio.Queue()
+
+    def put(self, item: Message | DmiError) -> None:
+        if self._queue.qsize() < BACKLOG:
+            self._queue.put_nowait(item)
+        elif self._queue.qsize() == BACKLOG:
+            self._queue.put_nowait(DmiError("messages were lost, because they were not read"))
+
+    def __aiter__(self) -> AsyncIterator[Message]:
+        return self
+
+    async def __anext__(self) -> Message:
+        if isinstance(item := await self._queue.get(), DmiError):
+            raise item
+        return item
+
+    async def next(self, kind: type[M], matches: Callable[[M], bool] = lambda _: True) -> M:
+        """The next such message. Raises NoService if the service goes offline first."""
+        while True:
+            message = await anext(self)
+            if isinstance(message, kind) and matches(message):
+                return message
+            if isinstance(message, Status) and not message.online:
+                raise NoService("the service has gone offline")
+
+
+class Client:
+    """Use it with `async with`. A command that the service refuses raises `Refused`, which has a `code`."""
+
+    def __init__(self, rig: str, settings: MqttSettings | None = None, timeout_s: float = 10.0) -> None:
+        self.rig = rig
+        self._settings = settings or MqttSettings()
+        self._timeout_s = timeout_s
+        self._latest: dict[type[Message], Message] = {}
+        self._feeds: list[Feed] = []
+        self._lost: BrokerError | None = None
+        self._link: Link
+        self._stack = AsyncExitStack()
+
+    async def __aenter__(self) -> Self:
+        async with AsyncExitStack() as stack:
+            self._link = await stack.enter_async_context(open_link(self._settings, self._receive))
+            await stack.enter_async_context(running(self._watch_link()))
+            await self._link.subscribe(topic(self.rig, "+"))
+            self._stack = stack.pop_all()
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self._stack.aclose()
+
+    @contextmanager
+    def feed(self, retained: bool = False) -> Iterator[Feed]:
+        """With `retained`, it begins with the last result, state and status."""
+        feed = Feed()
+        for name in reversed(RETAINED) if retained else ():
+            if message := self._latest.get(PUBLISHED[name]):
+                feed.put(message)
+        if self._lost:
+            feed.put(self._lost)
+        self._feeds.append(feed)
+        try:
+            yield feed
+        finally:
+            self._feeds.remove(feed)
+
+    async def latest(self, kind: type[M]) -> M:
+        """The last message of this kind, or the first to come."""
+        if isinstance(message := self._latest.get(kind), kind):
+            return message
+        with self.feed() as feed:
+            return await self._in_time(feed, kind, lambda _: True)
+
+    async def command(self, name: str, **keys: Any) -> Reply:
+        document = {
+            "id": uuid.uuid4().hex,
+            **{key: value for key, value in keys.items() if value is not None},
+        }
+        if name != "abort" and not (await self.latest(Status)).online:
+            raise NoService(f"the service of rig {self.rig!r} is offline")
+        with self.feed() as feed:
+            await self._link.publish(Outgoing(topic(self.rig, f"cmd/{name}"), document))
+            reply = await self._in_time(feed, Reply, lambda reply: reply.id == document["id"])
+        if reply.error:
+            raise Refused(reply.error.code, reply.error.message)
+        return reply
+
+    async def start(self, plan: Mapping[str, Any]) -> str:
+        """Returns the run's id at once."""
+        return str((await self.command("start", plan=dict(plan))).run_id)
+
+    async def run(self, plan: Mapping[str, Any]) -> Result:
+        """Start a run and wait for its result, through any pause."""
+        return await self.result(await self.start(plan))
+
+    async def result(self, run_id: str) -> Result:
+        """Wait until the run has ended and the rig is free for the next."""
+        with self.feed(retained=True) as feed:
+            # A run that was resumed has its earlier, interrupted result retained until it ends again.
+            await feed.next(State, lambda state: state.run_id != run_id)
+        with self.feed(retained=True) as feed:
+            return await feed.next(Result, lambda result: result.run_id == run_id)
+
+    async def pause(self) -> None:
+        await self.command("pause")
+
+    async def resume(self, run_id: str | None = None) -> str:
+        return str((await self.command("resume", run_id=run_id)).run_id)
+
+    async def abort(self) -> None:
+        await self.command("abort")
+
+    async def zero(self) -> None:
+        await self._until_done("zero")
+
+    async def home(self) -> None:
+        await self._until_done("home")
+
+    async def move(self, target_mm: float, speed_mm_s: float | None = None) -> None:
+        await self._until_done("move", target_mm=target_mm, speed_mm_s=speed_mm_s)
+
+    async def reset(self) -> None:
+        await self._until_done("reset")
+
+    async def _until_done(self, name: str, **keys: Any) -> None:
+        with self.feed() as feed:
+            reply = await self.command(name, **keys)
+            event = await feed.next(Event, lambda event: getattr(event, "id", None) == reply.id)
+        if event.code != "command_done":
+            raise DmiError(f"{name} failed: {event.message}")
+
+    async def _in_time(self, feed: Feed, kind: type[M], matches: Callable[[M], bool]) -> M:
+        try:
+            async with asyncio.timeout(self._timeout_s):
+                return await feed.next(kind, matches)
+        except TimeoutError:
+            raise NoService(
+                f"no {kind.__name__.lower()} from rig {self.rig!r} in {self._timeout_s:g} s; "
+                "is `dmi serve` running, and may this user send commands?"
+            ) from None
+
+    def _receive(self, incoming: Incoming) -> None:
+        if kind := PUBLISHED.get(incoming.topic.rpartition("/")[2]):
+            with suppress(ValidationError):
+                self._latest[kind] = message = kind.model_validate_json(incoming.payload)
+                for feed in self._feeds:
+                    feed.put(message)
+
+    async def _watch_link(self) -> None:
+        try:
+            await self._link.until_lost()
+        except BrokerError as error:
+            self._lost = error
+            for feed in self._feeds:
+                feed.put(error)
+
+
+async def find_rigs(settings: MqttSettings, wait_s: float = 0.3) -> list[str]:
+    """The names of the rigs that are online at a broker."""
+    online: dict[str, bool] = {}
+
+    def receive(incoming: Incoming) -> None:
+        with suppress(ValidationError):
+            online[incoming.topic.split("/")[1]] = Status.model_validate_json(incoming.payload).online
+
+    async with open_link(settings, receive) as link:
+        await link.subscribe(topic("+", "status"))
+        await asyncio.sleep(wait_s)
+    return sorted(name for name, there in online.items() if there)

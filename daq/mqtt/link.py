@@ -1,0 +1,181 @@
+"""One connection to a broker. This is the only module that knows the MQTT library."""
+
+import asyncio
+import json
+import logging
+import secrets
+import socket
+import ssl
+from collections.abc import AsyncIterator, Callable, Iterator, Mapping
+from contextlib import asynccontextmanager, contextmanager, suppress
+from dataclasses import dataclass
+from typing import Any
+
+import aiomqtt
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
+from paho.mqtt.subscribeoptions import SubscribeOptions
+
+from daq.config.site import MqttSettings
+from daq.errors import DmiError, InputError
+
+KEEPALIVE_S = 10
+_TIMEOUT_S = 5.0
+
+_log = logging.getLogger("dmi")
+_library_log = logging.getLogger("dmi.mqtt.library")
+_library_log.setLevel(logging.CRITICAL)
+
+
+class BrokerError(DmiError):
+    """The broker cannot be reached, refused us, or went away."""
+
+
+@dataclass(frozen=True)
+class Incoming:
+    topic: str
+    payload: bytes
+    retained: bool
+    response_topic: str | None = None
+    correlation: bytes | None = None
+
+
+@dataclass(frozen=True)
+class Outgoing:
+    topic: str
+    document: Mapping[str, Any]
+    qos: int = 1
+    retain: bool = False
+    correlation: bytes | None = None
+
+    @property
+    def payload(self) -> bytes:
+        return json.dumps(self.document, allow_nan=False).encode()
+
+
+class Link:
+    def __init__(self, client: aiomqtt.Client, version5: bool, where: str) -> None:
+        self._client = client
+        self._version5 = version5
+        self._where = where
+
+    async def subscribe(self, topic: str, qos: int = 1, as_published: bool = False) -> None:
+        """With `as_published`, MQTT 5 keeps the retain flag even on a message that is delivered live."""
+        options = SubscribeOptions(qos=qos, retainAsPublished=as_published)  # type: ignore[no-untyped-call,unused-ignore]
+        with _broker_errors(self._where):
+            granted = await (
+                self._client.subscribe(topic, options=options)
+                if self._version5
+                else self._client.subscribe(topic, qos)
+            )
+        if any(getattr(code, "value", code) >= 0x80 for code in granted):  # type: ignore[operator,unused-ignore]
+            raise BrokerError(f"{self._where} does not let this user subscribe to {topic}")
+
+    async def publish(self, message: Outgoing) -> None:
+        properties = None
+        if self._version5 and message.correlation is not None:
+            properties = Properties(PacketTypes.PUBLISH)  # type: ignore[no-untyped-call,unused-ignore]
+            properties.CorrelationData = message.correlation
+        with _broker_errors(self._where):
+            await self._client.publish(
+                message.topic, message.payload, message.qos, message.retain, properties
+            )
+
+    async def until_lost(self) -> None:
+        with _broker_errors(self._where):
+            await anext(self._client.messages)
+
+
+@asynccontextmanager
+async def open_link(
+    settings: MqttSettings,
+    receive: Callable[[Incoming], None],
+    will: Outgoing | None = None,
+    version5: bool = False,
+) -> AsyncIterator[Link]:
+    """A clean session, so that the broker stores no command for us while we are away."""
+    where = f"the broker at {settings.host}:{settings.port}"
+    client = aiomqtt.Client(
+        settings.reachable_host,
+        settings.port,
+        username=settings.username,
+        password=settings.secret(),
+        identifier=f"dmi-{secrets.token_hex(8)}",
+        protocol=aiomqtt.ProtocolVersion.V5 if version5 else aiomqtt.ProtocolVersion.V311,
+        will=aiomqtt.Will(will.topic, will.payload, will.qos, will.retain) if will else None,
+        keepalive=KEEPALIVE_S,
+        timeout=_TIMEOUT_S,
+        tls_context=_tls(settings),
+        socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+        queue_type=_handing_to(receive),
+        logger=_library_log,
+    )
+    try:
+        with _broker_errors(where):
+            await _enter(client)
+        try:
+            yield Link(client, version5, where)
+        finally:
+            with suppress(aiomqtt.MqttError):
+                await client.__aexit__(None, None, None)
+    finally:
+        _discard(client)
+
+
+async def _enter(client: aiomqtt.Client) -> None:
+    """The library connects in a thread, which must be waited for even if we are cancelled."""
+    entering = asyncio.ensure_future(client.__aenter__())
+    try:
+        await asyncio.shield(entering)
+    except asyncio.CancelledError:
+        with suppress(aiomqtt.MqttError):
+            await entering
+        raise
+
+
+def _discard(client: aiomqtt.Client) -> None:
+    """The library leaves its socket open when the handshake or the goodbye fails."""
+    client._client._sock_close()
+    if client._disconnected.done() and not client._disconnected.cancelled():
+        client._disconnected.exception()
+
+
+def _handing_to(receive: Callable[[Incoming], None]) -> type[asyncio.Queue[aiomqtt.Message]]:
+    """The library's queue either grows without limit or drops messages. With none, a flood waits in the socket."""
+
+    class Direct(asyncio.Queue[aiomqtt.Message]):
+        def put_nowait(self, item: aiomqtt.Message) -> None:
+            extra = [getattr(item.properties, name, None) for name in ("ResponseTopic", "CorrelationData")]
+            try:
+                receive(Incoming(item.topic.value, item.payload, bool(item.retain), *extra))
+            except Exception:
+                _log.exception("a message on %s could not be handled", item.topic.value)
+
+    return Direct
+
+
+@contextmanager
+def _broker_errors(where: str) -> Iterator[None]:
+    try:
+        yield
+    except aiomqtt.MqttError as error:
+        raise BrokerError(f"{where}: {error.__cause__ or error}") from None
+
+
+def _tls(settings: MqttSettings) -> ssl.SSLContext | None:
+    if not settings.tls:
+        return None
+    ca_file = settings.ca_file or (settings.cert_file if settings.embedded else None)
+    try:
+        context = ssl.create_default_context(cafile=ca_file and settings.path(ca_file))
+        if settings.embedded:
+            # Our own broker is reached by its loopback address, and shows the very certificate that we hold.
+            context.check_hostname = False
+            context.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN
+        elif settings.cert_file:
+            context.load_cert_chain(
+                settings.path(settings.cert_file), settings.key_file and settings.path(settings.key_file)
+            )
+    except OSError as error:
+        raise InputError(f"mqtt: ca_file, cert_file or key_file cannot be used: {error}") from None
+    return context

@@ -1,0 +1,155 @@
+"""What the service publishes. Later versions may add keys, so these models keep those that they do not know."""
+
+from datetime import datetime
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+
+class Message(BaseModel):
+    model_config = ConfigDict(extra="allow", frozen=True)
+
+
+class Reason(Message):
+    code: str
+    message: str
+
+
+class Reply(Message):
+    """The answer to a command: it was accepted, or it was refused and nothing changed."""
+
+    id: str | None = Field(description="Null if the command's own id could not be read")
+    ok: bool
+    error: Reason | None = None
+    run_id: str | None = None
+    points_total: int | None = None
+
+
+class Status(Message):
+    """Whether the service is there. The other retained topics are only current while it is."""
+
+    online: bool
+    boot_id: str | None = Field(None, description="Changes with every start of the service")
+    started_at: datetime | None = None
+    version: str | None = None
+    simulated: bool | None = None
+    instruments: dict[str, dict[str, str]] = {}
+    travel_mm: tuple[float, float] | None = None
+    max_speed_mm_s: float | None = None
+    defaults: dict[str, float] = Field({}, description="What a plan takes where it is silent")
+
+
+class ActiveAlarm(Reason):
+    subject: str
+    effect: Literal["none", "pause", "fail", "fault"]
+
+
+class State(Message):
+    """What the rig is doing, and how far the run has come."""
+
+    state: Literal["idle", "preparing", "running", "paused", "fault"]
+    run_id: str | None
+    activity: str | None = None
+    reason: Reason | None = Field(
+        None, description="Why the rig paused, faulted, or ended its last work early"
+    )
+    resumable_run_id: str | None = None
+    alarms: list[ActiveAlarm] = []
+    points_done: int | None = None
+    points_total: int | None = None
+    progress: float | None = Field(None, description="From 0 to 1")
+    remaining_s: float | None = None
+    cycle: int | None = None
+    target_mm: float | None = None
+
+
+class Position(Message):
+    """The latest sample, and what each correction added to it."""
+
+    time: datetime
+    sample: int
+    position_mm: float | None = Field(description="Null unless valid")
+    valid: bool
+    signal: bool
+    zeroed: bool
+    index_nm: float | None
+    dead_path_nm: float | None
+    loop_nm: float | None
+    scale_nm: float | None
+    stage_mm: float | None = Field(description="What the controller reports")
+    moving: bool | None
+    homed: bool | None
+
+
+class Environment(Message):
+    """Calibrated readings, null while stale or bad. Each probe adds a key, its name followed by `_c`."""
+
+    time: datetime
+    air_temperature_c: float | None
+    air_pressure_pa: float | None
+    air_humidity_pct: float | None
+    air_co2_ppm: float | None
+    index: float | None = Field(description="The refractive index in use")
+    equation_index: float | None
+
+
+class Point(Message):
+    """One measured point, published once it is stored."""
+
+    run_id: str
+    time: datetime
+    target_mm: float
+    cycle: int
+    direction: Literal["up", "down"]
+    deviation_nm: float = Field(description="Actual minus target")
+    step: int = Field(description="Its place in the plan. A point replaces an earlier one of the same step")
+    time_s: float
+    duration_s: float
+    first_sample: int
+    samples: int
+    range_nm: float
+    index_nm: float
+    dead_path_nm: float
+    loop_nm: float
+    scale_nm: float
+    alarms: list[str] = Field(description="The codes of the alarms that were active")
+    superseded: bool
+
+
+class Event(Message):
+    """An alarm or a notice. Some codes add keys of their own."""
+
+    time: datetime
+    level: Literal["info", "warning", "alarm"]
+    code: str
+    message: str
+    run_id: str | None
+
+
+class Result(Message):
+    """The result document of the last run."""
+
+    run_id: str
+    kind: str
+    outcome: Literal["completed", "aborted", "failed", "interrupted"]
+    reason: Reason | None
+    iso230_2: dict[str, float | None] | None = None
+    targets: list[dict[str, Any]] = []
+    departures: list[Reason] = []
+
+
+PUBLISHED: dict[str, type[Message]] = {
+    "reply": Reply,
+    "status": Status,
+    "state": State,
+    "position": Position,
+    "environment": Environment,
+    "point": Point,
+    "event": Event,
+    "result": Result,
+}
+RETAINED = ("status", "state", "result")
+
+
+def topic(rig: str, name: str) -> str:
+    return f"dmi/{rig}/{name}"

@@ -1,0 +1,272 @@
+"""Takes the operator's commands. Each is checked and accepted in one step, so two operators cannot interleave."""
+
+import asyncio
+from contextlib import suppress
+from dataclasses import asdict
+from functools import partial
+from typing import Any, Protocol
+
+from daq.acquisition.station import Station
+from daq.alarms import Alarm, Effect
+from daq.clock import Clock
+from daq.runs import guards
+from daq.runs.activity import Activity, Work
+from daq.runs.logbook import Logbook
+from daq.runs.measuring import Measuring
+from daq.runs.plan import Plan, plan_from
+from daq.runs.positioning import Positioning
+from daq.runs.program import Program, expand
+from daq.runs.recording import History, Recording
+from daq.runs.recovery import Interrupted
+from daq.runs.states import Refused, State, require
+from daq.store.records import MeasuredPoint, Run
+
+_OUTCOMES = {
+    Effect.INTERRUPT: "interrupted",
+    Effect.ABORT: "aborted",
+    Effect.FAIL: "failed",
+    Effect.FAULT: "failed",
+}
+_STATES = {"measuring": State.RUNNING, "ending": State.PAUSED}
+_STORAGE_PATIENCE_S = 5.0
+_OPERATOR = "operator"
+
+
+class Outlet(Protocol):
+    def state(self, document: dict[str, Any]) -> None: ...
+
+    def point(self, document: dict[str, Any]) -> None: ...
+
+    def result(self, document: dict[str, Any]) -> None: ...
+
+
+class Conductor:
+    def __init__(self, station: Station, logbook: Logbook, clock: Clock, outlet: Outlet) -> None:
+        self._station = station
+        self._alarms = station.alarms
+        self._logbook = logbook
+        self._clock = clock
+        self._outlet = outlet
+        self._interrupted: Interrupted | None = None
+        self._run: tuple[Recording, Positioning] | None = None
+        self._task: asyncio.Task[None] | None = None
+        self._activity: Activity | None = None
+        self._doing: str | None = None
+        self._manual = self._closed = False
+        self._cause: Alarm | None = None
+        self._alarms.on_alarm.append(self._on_alarm)
+
+    @property
+    def state(self) -> State:
+        if self._doing:
+            return _STATES.get(self._doing, State.PREPARING)
+        if self._faults():
+            return State.FAULT
+        return State.PAUSED if self._run else State.IDLE
+
+    def announce(self) -> None:
+        cause = next(iter(self._faults()), self._cause)
+        self._outlet.state(
+            {
+                "state": self.state.value,
+                "run_id": self._run[0].run.run_id if self._run else None,
+                "activity": self._doing,
+                "reason": cause and {"code": cause.code, "message": cause.message},
+                "resumable_run_id": self._interrupted.run.run_id if self._interrupted else None,
+                "alarms": [
+                    {**asdict(alarm), "effect": alarm.effect.name.lower()} for alarm in self._alarms.active
+                ],
+                **(self._run[1].progress() if self._run else {}),
+            }
+        )
+
+    def offer(self, interrupted: Interrupted | None) -> None:
+        """Let `resume` take up a run that an earlier service left."""
+        if self._run is None:
+            self._interrupted = interrupted
+
+    def start(self, plan: Plan) -> dict[str, Any]:
+        self._require("start")
+        program = self._checked_program(plan)
+        self._interrupted = None
+        recording = self._logbook.open_run(plan.resolved(self._station.rig.defaults), self._station)
+        self._open(program, recording, "run_started")
+        return {"run_id": recording.run.run_id, "points_total": len(program.steps)}
+
+    def pause(self) -> dict[str, Any]:
+        self._require("pause")
+        if self._run is None or self._manual:
+            raise Refused("wrong_state", "no run is under way; abort stops a move")
+        self._interrupt(Alarm("paused", _OPERATOR, "paused by the operator", Effect.PAUSE))
+        return {"run_id": self._run[0].run.run_id}
+
+    def resume(self, run_id: str | None = None) -> dict[str, Any]:
+        self._require("resume")
+        run = self._run[0].run if self._run else self._interrupted.run if self._interrupted else None
+        if run is None or run_id not in (None, run.run_id):
+            raise Refused(
+                "nothing_to_resume", "only a paused run, or the last run if interrupted, can be resumed"
+            )
+        program = self._checked_program(plan_from(run.plan, run.run_id))
+        if self._interrupted:
+            self._interrupted.require_same_rig(self._station)
+            history, self._interrupted = self._interrupted.history, None
+            self._open(program, self._logbook.reopen_run(run, history, self._station), "run_resumed")
+        else:
+            self._alarms.emit("info", "run_resumed", f"run {run.run_id} goes on")
+            self._begin("resuming", self._conduct)
+        return {"run_id": run.run_id}
+
+    def abort(self) -> dict[str, Any]:
+        """Taken in every state: it always sends a stop."""
+        run_id = self._run[0].run.run_id if self._run else None
+        self._interrupt(Alarm("aborted", _OPERATOR, "aborted by the operator", Effect.ABORT), always=True)
+        return {"run_id": run_id}
+
+    def zero(self, command_id: str) -> dict[str, Any]:
+        self._require("zero")
+        guards.stage_ready(self._station, homed=False)
+        guards.can_measure(self._station)
+
+        async def zero() -> None:
+            poll = await self._station.axis.next_poll()
+            await Measuring(self._station, self._station.rig.defaults).zero(poll.status.position_mm)
+
+        return self._by_hand("zeroing", command_id, zero)
+
+    def home(self, command_id: str) -> dict[str, Any]:
+        self._require("home")
+        guards.stage_ready(self._station, homed=False)
+        self._station.laser.forget_datum()
+        return self._by_hand("homing", command_id, self._station.axis.home)
+
+    def move(self, command_id: str, target_mm: float, speed_mm_s: float | None) -> dict[str, Any]:
+        self._require("move")
+        speed_mm_s = speed_mm_s or self._station.rig.defaults.speed_mm_s
+        guards.within_limits(self._station, (target_mm, target_mm), speed_mm_s)
+        guards.stage_ready(self._station)
+        return self._by_hand("moving", command_id, partial(self._station.axis.move_to, target_mm, speed_mm_s))
+
+    def reset(self, command_id: str) -> dict[str, Any]:
+        self._require("reset")
+
+        async def reset() -> None:
+            await self._station.axis.clear_fault()
+            for alarm in self._faults():
+                self._alarms.clear(alarm.code, alarm.subject)
+            # A fault that is still there shows again in the next status.
+            await self._station.axis.next_poll()
+
+        guards.stage_ready(self._station, homed=False)
+        return self._by_hand("resetting", command_id, reset)
+
+    async def close(self) -> None:
+        """Stop the stage if we are moving it, and leave any run resumable."""
+        self._closed = True
+        self._interrupt(Alarm("shutdown", "service", "the service was shut down", Effect.INTERRUPT))
+        while self._task:
+            await self._task
+
+    def _require(self, command: str) -> None:
+        if self._closed:
+            raise Refused("shutting_down", "the service is shutting down")
+        require(command, self.state)
+        if self._task and command != "pause":
+            raise Refused("busy", f"cannot {command} while the run is ending")
+
+    def _checked_program(self, plan: Plan) -> Program:
+        program = expand(plan, self._station.rig.defaults)
+        guards.within_limits(self._station, program.reach_mm, program.settings.speed_mm_s)
+        guards.stage_ready(self._station)
+        guards.can_measure(self._station)
+        return program
+
+    def _faults(self) -> list[Alarm]:
+        return [alarm for alarm in self._alarms.active if alarm.effect is Effect.FAULT]
+
+    def _on_alarm(self, alarm: Alarm, new: bool) -> None:
+        # An operator who is aligning the optics may move the stage with the beam already lost.
+        concerns_move = new and alarm.effect is not Effect.FAIL
+        if alarm.effect > Effect.NONE and (concerns_move or (self._run and not self._manual)):
+            self._interrupt(alarm, always=new and alarm.effect is Effect.FAULT)
+
+    def _interrupt(self, cause: Alarm, always: bool = False) -> None:
+        if self._activity:
+            self._activity.interrupt(cause)
+        elif self._task:
+            return  # a run is being closed, and the stage already stands
+        elif self._run and cause.effect > Effect.PAUSE:
+            self._begin("ending", partial(asyncio.sleep, 0)).interrupt(cause)
+        elif always:
+            self._station.axis.stop_soon()
+
+    def _open(self, program: Program, recording: Recording, code: str) -> None:
+        measuring = Measuring(self._station, program.settings)
+        self._run = (
+            recording,
+            Positioning(program, measuring, recording, partial(self._on_point, recording.run)),
+        )
+        self._alarms.emit("info", code, f"run {recording.run.run_id} is under way")
+        for alarm in self._alarms.active:
+            if alarm.effect is Effect.NONE:
+                self._alarms.emit("alarm", alarm.code, alarm.message, subject=alarm.subject)
+        self._begin("starting", self._conduct)
+
+    def _on_point(self, run: Run, point: MeasuredPoint) -> None:
+        self._outlet.point(point.document(run))
+        self.announce()
+
+    async def _conduct(self) -> None:
+        assert self._run
+        await self._logbook.durable()
+        await self._run[1].prepare(self._now_doing)
+        self._now_doing("measuring")
+        await self._run[1].perform()
+
+    def _now_doing(self, doing: str | None) -> None:
+        self._doing = doing
+        self.announce()
+
+    def _by_hand(self, doing: str, command_id: str, work: Work) -> dict[str, Any]:
+        self._begin(doing, work, command_id=command_id)
+        return {}
+
+    def _begin(self, doing: str, work: Work, command_id: str | None = None) -> Activity:
+        self._manual, self._cause = command_id is not None, None
+        self._activity = activity = Activity(self._station, work)
+        self._task = asyncio.create_task(self._see_through(activity, command_id))
+        self._now_doing(doing)
+        return activity
+
+    async def _see_through(self, activity: Activity, command_id: str | None) -> None:
+        self._cause = cause = await activity.outcome()
+        self._activity = None
+        if self._run and cause and cause.effect is Effect.PAUSE and not self._manual:
+            self._alarms.emit("warning", "run_paused", f"paused: {cause.message}", cause=cause.code)
+        elif self._run and (cause.effect > Effect.PAUSE if cause else not self._manual):
+            await self._finish(self._run[0], cause)
+        self._task, self._manual = None, False
+        self._now_doing(None)
+        if command_id is not None and cause:
+            self._alarms.emit("warning", "command_failed", cause.message, id=command_id, cause=cause.code)
+        elif command_id is not None:
+            self._alarms.emit("info", "command_done", "done", id=command_id)
+
+    async def _finish(self, recording: Recording, cause: Alarm | None) -> None:
+        outcome = _OUTCOMES[cause.effect] if cause else "completed"
+        reason = cause and {"code": cause.code, "message": cause.message}
+        message = cause.message if cause else f"run {recording.run.run_id} is complete"
+        self._alarms.emit(
+            "warning" if cause else "info", f"run_{outcome}", message, cause=cause and cause.code
+        )
+        recording.close()
+        history = History(recording.points, recording.events)
+        document = await self._logbook.close_run(
+            recording.run, history, ended_at=self._clock.utc(), outcome=outcome, reason=reason
+        )
+        self._run = self._logbook.run_id = None
+        stored = self._logbook.durable()
+        stored.add_done_callback(lambda _: self._outlet.result(document))
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_STORAGE_PATIENCE_S):
+                await asyncio.shield(stored)

@@ -1,0 +1,104 @@
+"""The actions that every procedure is made of: move, average at rest, zero, check the optics."""
+
+import asyncio
+import time
+
+from daq.acquisition.axis import stage_fault
+from daq.acquisition.samples import Window
+from daq.acquisition.station import Station
+from daq.alarms import Alarm, Effect, Trouble
+from daq.analysis.iso230_2 import Direction
+from daq.config.rig import LASER, Defaults, Laser
+from daq.metrology.compensation import NM_PER_MM
+from daq.runs.program import run_up_mm
+
+_RATIO_TOLERANCE = 0.2
+"""Wide enough for backlash in a short move, and narrow enough to tell one optics factor from the next."""
+
+
+class Measuring:
+    def __init__(self, station: Station, settings: Defaults) -> None:
+        self.station = station
+        self.settings = settings
+        self._mm_per_cycle = station.compensator.setup.optics.mm_per_cycle
+
+    async def move(self, target_mm: float) -> None:
+        await self.station.axis.move_to(target_mm, self.settings.speed_mm_s)
+
+    async def approach(self, target_mm: float, direction: Direction) -> None:
+        await self.move(run_up_mm(target_mm, direction, self.settings.overrun_mm))
+        await self.move(target_mm)
+
+    async def average(self) -> Window:
+        """A window throughout which the stage stood on its target and every reading was good."""
+        axis, laser, settings = self.station.axis, self.station.laser, self.settings
+        not_before_s, doubt = 0.0, ""
+        for _ in range(self.station.rig.limits.retries + 1):
+            if doubt:
+                self.station.alarms.emit("warning", "window_retried", f"a window is taken again: {doubt}")
+            window = await self._good_window(max(not_before_s, axis.unrest_s + settings.dwell_s))
+            await axis.next_poll()
+            if axis.unrest_s + settings.dwell_s > window.start_s:
+                doubt = "the stage left its target"
+            elif (range_nm := self.range_nm(window)) > settings.steady_nm:
+                doubt = f"the reading ranged over {range_nm:.0f} nm, and steady_nm is {settings.steady_nm:g}"
+            elif laser.ready:
+                return window
+            else:
+                doubt = "a sensor reading was late or bad"
+            not_before_s = time.monotonic()
+        raise Trouble(Alarm("unsteady", LASER, f"no steady window at this target: {doubt}", Effect.PAUSE))
+
+    def range_nm(self, window: Window) -> float:
+        return abs(window.average.range_cycles * self._mm_per_cycle) * NM_PER_MM
+
+    async def zero(self, position_mm: float) -> None:
+        self.station.laser.zero(position_mm, await self.average())
+
+    async def check_optics(self, reach_mm: tuple[float, float]) -> None:
+        """One small move towards the far end of the run's range, seen by both the laser and the controller."""
+        axis = self.station.axis
+        self.station.laser.forget_datum()
+        start_mm = (await axis.next_poll()).status.position_mm
+        farthest_mm = max((end_mm - start_mm for end_mm in reach_mm), key=abs)
+        limit_mm = self.station.rig.stage.check_move_mm
+        end_mm = min(
+            max(start_mm + min(max(farthest_mm, -limit_mm), limit_mm), axis.travel_mm[0]), axis.travel_mm[1]
+        )
+        before = await self._good_window(time.monotonic())
+        await self.move(end_mm)
+        after = await self._good_window(axis.unrest_s)
+        ratio = (after.average.cycles - before.average.cycles) * self._mm_per_cycle / (end_mm - start_mm)
+        if mismatch := name_mismatch(ratio, self.station.rig.laser):
+            code, advice = mismatch
+            seen = f"it moved {end_mm - start_mm:+.4f} mm and the laser read {ratio * (end_mm - start_mm):+.4f} mm"
+            raise Trouble(stage_fault(code, f"{seen}: {advice}"))
+
+    async def _good_window(self, not_before_s: float) -> Window:
+        """Waits out late readings and gaps. If they last, an alarm of their own pauses the run."""
+        laser = self.station.laser
+        for _ in range(self.station.rig.limits.retries + 1):
+            while not laser.ready:
+                await asyncio.sleep(0.02)
+            window = await laser.window(not_before_s, self.settings.average_s)
+            if window.doubt is None:
+                return window
+        raise Trouble(
+            Alarm("unsteady", LASER, f"no usable window at this target: {window.doubt}", Effect.PAUSE)
+        )
+
+
+def name_mismatch(ratio: float, laser: Laser) -> tuple[str, str] | None:
+    """A code and advice, from the laser's reading of a move divided by the controller's."""
+    if abs(ratio - 1) <= _RATIO_TOLERANCE:
+        return None
+    if abs(ratio) < 0.02:
+        return "laser_not_following", "is the mirror on this stage, and is laser.axis right?"
+    folds = [fold for fold in (1, 2, 4, 8, 16) if abs(abs(ratio) * laser.fold / fold - 1) <= _RATIO_TOLERANCE]
+    if not folds:
+        return "scale_mismatch", "check laser.wavelength_nm, laser.fold and the controller's unit"
+    flip = f"the laser counts the other way; set laser.sign = {-laser.sign}"
+    if folds[0] == laser.fold:
+        return "direction_mismatch", flip
+    refold = f"the optics factor is not {laser.fold}; set laser.fold = {folds[0]}"
+    return "optics_mismatch", refold if ratio > 0 else f"{refold}. Also, {flip}"

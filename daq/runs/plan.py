@@ -1,0 +1,105 @@
+"""What an operator asks for. A plan file and the `plan` of `cmd/start` hold the same keys."""
+
+import random
+import unicodedata
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from daq.config.rig import Average, Defaults, Dwell, Overrun, Positive, Section, Speed
+from daq.files.toml import validate
+
+MAX_TARGETS, MAX_CYCLES, MAX_POINTS, MAX_TEXT = 2000, 200, 50_000, 2000
+_DECIMALS = 7
+
+
+def _printable(text: str) -> str:
+    if any(unicodedata.category(char) in ("Cc", "Cs") and char not in "\r\n\t" for char in text):
+        raise ValueError("it holds a control character")
+    return text
+
+
+Text = Annotated[str, Field(max_length=MAX_TEXT), AfterValidator(_printable)]
+Position = Annotated[float, Field(ge=-1e5, le=1e5)]
+
+
+class BasePlan(Section):
+    """A setting that is None comes from the rig's `[defaults]`."""
+
+    speed_mm_s: Speed | None = None
+    overrun_mm: Overrun | None = None
+    dwell_s: Dwell | None = None
+    average_s: Average | None = None
+    steady_nm: Positive | None = None
+    operator: Text = ""
+    note: Text = ""
+    stage_name: Text = ""
+    stage_serial: Text = ""
+
+    def settings(self, defaults: Defaults) -> Defaults:
+        own = {key: value for key in Defaults.model_fields if (value := getattr(self, key)) is not None}
+        return defaults.model_copy(update=own)
+
+    def resolved(self, defaults: Defaults) -> dict[str, Any]:
+        """The plan with nothing left to a default, as it is stored."""
+        return self.model_dump(exclude_none=True) | self.settings(defaults).model_dump()
+
+
+class PositioningPlan(BasePlan):
+    kind: Literal["iso230-2"] = "iso230-2"
+    targets_mm: Annotated[list[Position], Field(min_length=1, max_length=MAX_TARGETS)] | None = None
+    start_mm: Position | None = None
+    end_mm: Position | None = None
+    points: int | None = Field(None, ge=2, le=MAX_TARGETS)
+    spacing: Literal["even", "uneven"] = "even"
+    seed: int = Field(0, ge=0, le=2**32)
+    cycles: int = Field(5, ge=1, le=MAX_CYCLES)
+    sequence: Literal["standard", "step"] = "standard"
+    directions: Literal["both", "up", "down"] = "both"
+    warmup_cycles: int = Field(0, ge=0, le=1000)
+
+    @property
+    def targets(self) -> list[float]:
+        """In rising order."""
+        if self.start_mm is None or self.end_mm is None or self.points is None:
+            return sorted(float(target) for target in self.targets_mm or ())
+        pitch_mm, draw = (self.end_mm - self.start_mm) / (self.points - 1), random.Random(self.seed)
+        # Targets off the even pitch keep a periodic error from hiding between them.
+        scatter = 0.3 if self.spacing == "uneven" else 0.0
+        inner = (
+            self.start_mm + pitch_mm * (i + draw.uniform(-scatter, scatter))
+            for i in range(1, self.points - 1)
+        )
+        return sorted(
+            [float(self.start_mm), *(round(target, _DECIMALS) for target in inner), float(self.end_mm)]
+        )
+
+    def resolved(self, defaults: Defaults) -> dict[str, Any]:
+        spread = ("start_mm", "end_mm", "points", "spacing", "seed")
+        kept = {key: value for key, value in super().resolved(defaults).items() if key not in spread}
+        return kept | {"targets_mm": self.targets}
+
+    @model_validator(mode="after")
+    def _targets_are_usable(self) -> Self:
+        spread = [value is not None for value in (self.start_mm, self.end_mm, self.points)]
+        if spread != [self.targets_mm is None] * 3:
+            raise ValueError("give either targets_mm, or all of start_mm, end_mm and points")
+        if self.targets_mm and self.spacing != "even":
+            raise ValueError("spacing goes with start_mm, end_mm and points, not with targets_mm")
+        targets = self.targets
+        for lower, upper in pairwise(targets):
+            if upper - lower < 10**-_DECIMALS:
+                raise ValueError(
+                    f"{'targets_mm' if self.targets_mm else 'end_mm'}: target {lower:g} mm comes twice"
+                )
+        if (total := len(targets) * self.cycles * (2 if self.directions == "both" else 1)) > MAX_POINTS:
+            raise ValueError(f"cycles: that makes {total} points, and the most is {MAX_POINTS}")
+        return self
+
+
+Plan = PositioningPlan
+
+
+def plan_from(data: object, source: str) -> Plan:
+    return validate(PositioningPlan, data, source)

@@ -1,0 +1,76 @@
+"""A positioning plan as a list of steps, so that every move is known before the first is made."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+from daq.analysis.iso230_2 import Direction
+from daq.config.rig import Defaults
+from daq.runs.plan import PositioningPlan
+
+_OVERHEAD_S = 0.1
+"""A guess at each move's ramps and settling."""
+
+
+@dataclass(frozen=True)
+class Step:
+    target_mm: float
+    cycle: int
+    direction: Direction
+    group: int
+    """Steps that are repeated together after the laser lost its count: a cycle, or in the step cycle a target."""
+    run_up: bool
+    """Whether the stage first goes to the overrun position, to arrive from the right side."""
+
+
+@dataclass(frozen=True)
+class Program:
+    steps: tuple[Step, ...]
+    settings: Defaults
+    warmup_cycles: int
+
+    @property
+    def datum(self) -> Step:
+        """The laser is zeroed at the first target, so a run never leaves the range that it tests."""
+        return self.steps[0]
+
+    def run_up_mm(self, step: Step) -> float:
+        return run_up_mm(step.target_mm, step.direction, self.settings.overrun_mm)
+
+    @property
+    def reach_mm(self) -> tuple[float, float]:
+        """The lowest and highest position, including the run-up that a resumed run may make to any step."""
+        places = [place for step in self.steps for place in (step.target_mm, self.run_up_mm(step))]
+        return min(places), max(places)
+
+    def duration_s(self) -> float:
+        settings, (low, high) = self.settings, self.reach_mm
+        places = [
+            place for step in self.steps for place in [self.run_up_mm(step)] * step.run_up + [step.target_mm]
+        ]
+        travel_mm = sum(abs(b - a) for a, b in pairwise(places)) + 2 * self.warmup_cycles * (high - low)
+        waiting_s = len(self.steps) * (settings.dwell_s + settings.average_s) + len(places) * _OVERHEAD_S
+        return travel_mm / settings.speed_mm_s + waiting_s
+
+
+def run_up_mm(target_mm: float, direction: Direction, overrun_mm: float) -> float:
+    return round(target_mm + (-overrun_mm if direction == "up" else overrun_mm), 9)
+
+
+def expand(plan: PositioningPlan, defaults: Defaults) -> Program:
+    directions: tuple[Direction, ...] = ("up", "down") if plan.directions == "both" else (plan.directions,)
+    cycles, targets = range(1, plan.cycles + 1), plan.targets
+    if plan.sequence == "step":
+        steps = [
+            Step(target, cycle, direction, group, run_up=True)
+            for group, target in enumerate(targets)
+            for cycle in cycles
+            for direction in directions
+        ]
+    else:
+        steps = [
+            Step(target, cycle, direction, cycle, run_up=i == 0)
+            for cycle in cycles
+            for direction in directions
+            for i, target in enumerate(targets if direction == "up" else reversed(targets))
+        ]
+    return Program(tuple(steps), plan.settings(defaults), plan.warmup_cycles)

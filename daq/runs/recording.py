@@ -1,0 +1,166 @@
+"""Everything that one run leaves in the database, written as it happens."""
+
+import asyncio
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from daq.acquisition.compensator import Reading
+from daq.acquisition.samples import Flag, Samples, Window
+from daq.acquisition.station import Station
+from daq.alarms import Event
+from daq.store.queries import LIVE
+from daq.store.records import MeasuredPoint, Run, Span, Write
+from daq.store.writer import Writer
+
+BLOCK_S = 0.2
+"""With the writer's delay, this bounds the raw samples that a crash can lose."""
+_KEPT_EVENTS = 1000
+
+
+@dataclass(frozen=True)
+class History:
+    """What an interrupted run had stored."""
+
+    points: Sequence[MeasuredPoint] = ()
+    events: Sequence[Event] = ()
+    sample: int = 0
+    state: int = 0
+    time_s: float = 0.0
+
+
+class Recording:
+    """Numbers samples, states and seconds from the start of the run, through any restart of the service."""
+
+    def __init__(self, run: Run, history: History, station: Station, writer: Writer) -> None:
+        self.run = run
+        self.points = list(history.points)
+        self.events = list(history.events)
+        """The alarms and interruptions, for the result."""
+        self.lost_samples = 0
+        self._station = station
+        self._writer = writer
+        self._sample_shift = history.sample - station.laser.next_sample
+        # A block that was stored just before a crash may name a state whose reading was not.
+        self._state_shift = history.state + 1000 * bool(history.sample) - station.compensator.state
+        self._origin_s = time.monotonic() - history.time_s
+        self._pending: list[Samples] = []
+        self._hooks: list[tuple[list[Any], Callable[..., None]]] = [
+            (station.laser.on_samples, self._take_samples),
+            (station.laser.on_datum, self._take_datum),
+            (station.environment.on_reading, self._take_reading),
+            (station.alarms.on_event, self._take_event),
+        ]
+        for listeners, listener in self._hooks:
+            listeners.append(listener)
+
+    def close(self) -> None:
+        self._flush()
+        for listeners, listener in self._hooks:
+            listeners.remove(listener)
+
+    def time_s(self, monotonic_s: float | None = None) -> float:
+        return (time.monotonic() if monotonic_s is None else monotonic_s) - self._origin_s
+
+    def sample(self, number: int) -> int:
+        return number + self._sample_shift
+
+    def add_point(self, point: MeasuredPoint) -> asyncio.Future[None]:
+        """Done when the point and the samples that it came from are durable."""
+        self._flush()
+        self.points.append(point)
+        self._put("points", revision=LIVE, **vars(point))
+        return self._writer.barrier()
+
+    def supersede(self, first_step: int) -> int:
+        """Set aside the points from this step on, which are about to be measured again. Returns how many."""
+        stale = [
+            i for i, point in enumerate(self.points) if point.step >= first_step and not point.superseded
+        ]
+        for i in stale:
+            self.points[i] = point = replace(self.points[i], superseded=True)
+            key = {"run_id": self.run.run_id, "revision": LIVE, "first_sample": point.first_sample}
+            self._writer.put(Write("points", {**key, "superseded": True}, update=True))
+        return len(stale)
+
+    def _take_samples(self, samples: Samples) -> None:
+        if self._pending and not _continues(self._pending[-1], samples):
+            self._flush()
+        self._pending.append(samples)
+        if samples.end_s - self._pending[0].time_s >= BLOCK_S:
+            self._flush()
+
+    def _flush(self) -> None:
+        if not (parts := self._pending):
+            return
+        self._pending, first, total = [], parts[0], sum(map(len, parts))
+        ends_mm = [mm for part in parts for mm in _extremes_mm(part)]
+        stored = self._put(
+            "blocks",
+            first_sample=self.sample(first.first),
+            samples=total,
+            time_s=self.time_s(first.time_s),
+            rate_hz=first.rate_hz,
+            counts_per_cycle=first.counts_per_cycle,
+            spans=self._spans(parts),
+            counts=[part.counts for part in parts],
+            min_mm=min(ends_mm, default=None),
+            max_mm=max(ends_mm, default=None),
+        )
+        if not stored:
+            if not self.lost_samples:
+                self._station.alarms.emit(
+                    "alarm", "samples_not_stored", "storage cannot take all raw samples"
+                )
+            self.lost_samples += total
+
+    def _spans(self, parts: Sequence[Samples]) -> list[Span]:
+        spans: list[Span] = []
+        for part in parts:
+            state, flags = part.state + self._state_shift, int(part.flags)
+            if spans and (spans[-1].state, spans[-1].flags) == (state, flags):
+                spans[-1] = spans[-1]._replace(samples=spans[-1].samples + len(part))
+            elif part.correction is None:
+                spans.append(Span(len(part), state, flags, None, None))
+            else:
+                first_mm = part.correction.at(int(part.counts[0, 0]) / part.counts_per_cycle).position_mm
+                mm_per_count = part.correction.mm_per_cycle / part.counts_per_cycle
+                spans.append(Span(len(part), state, flags, first_mm, mm_per_count))
+        return spans
+
+    def _take_reading(self, reading: Reading, values: Mapping[str, float | None]) -> None:
+        self._put(
+            "readings",
+            state=self._state(),
+            time_s=self.time_s(reading.time_s),
+            instrument=reading.instrument,
+            raw=dict(reading.raw),
+            calibrated=dict(values),
+        )
+
+    def _take_datum(self, snapshot: dict[str, Any], window: Window) -> None:
+        snapshot = {**snapshot, "duration_s": window.duration_s}
+        self._put("datums", state=self._state(), time_s=self.time_s(window.start_s), snapshot=snapshot)
+
+    def _take_event(self, event: Event) -> None:
+        if event.level != "info" and event.code != "window_retried" and len(self.events) < _KEPT_EVENTS:
+            self.events.append(event)
+
+    def _state(self) -> int:
+        return self._station.compensator.state + self._state_shift
+
+    def _put(self, table: str, **row: Any) -> bool:
+        return self._writer.put(Write(table, {"run_id": self.run.run_id, **row}))
+
+
+def _continues(last: Samples, following: Samples) -> bool:
+    same = (last.rate_hz, last.counts_per_cycle) == (following.rate_hz, following.counts_per_cycle)
+    return same and following.first == last.first + len(last)
+
+
+def _extremes_mm(part: Samples) -> list[float]:
+    if part.correction is None or part.flags != Flag.NONE:
+        return []
+    counts = (int(part.counts[0].min()), int(part.counts[0].max()))
+    return [part.correction.at(count / part.counts_per_cycle).position_mm for count in counts]

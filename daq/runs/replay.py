@@ -1,0 +1,84 @@
+"""A run's points, computed again from its stored counts and readings by the code that computed them live."""
+
+import heapq
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+from daq.acquisition.compensator import Compensator, Reading
+from daq.acquisition.samples import Average
+from daq.config.rig import Rig, sensor_path
+from daq.errors import DmiError, InputError
+from daq.runs.positioning import compensated_fields
+from daq.store.queries import Archive
+from daq.store.records import MeasuredPoint
+
+
+class _Past:
+    """The compensator as it stood at each stored state."""
+
+    def __init__(self, archive: Archive, run_id: str, rig: Rig, frozen: bool) -> None:
+        self.compensator = Compensator(rig)
+        self._rig = rig
+        self._frozen = frozen
+        rows = (archive.datums(run_id), archive.readings(run_id))
+        self._rows: Iterator[Any] = heapq.merge(*rows, key=lambda row: row["state"])
+        self._next = next(self._rows, None)
+        self._state = 0
+        self._unbroken = False
+        self._good_s: dict[str, float | None] = {}
+
+    def advance(self, state: int, time_s: float) -> None:
+        while self._next and self._next["state"] <= state:
+            row, self._next = self._next, next(self._rows, None)
+            self._unbroken = "snapshot" in row or (self._unbroken and row["state"] == self._state + 1)
+            self._state = row["state"]
+            if "snapshot" in row:
+                self._zero(row["snapshot"], row["time_s"])
+            elif not self._frozen:
+                values = self.compensator.update(Reading(row["instrument"], row["time_s"], row["raw"]))
+                self._good_s |= {
+                    key: None if value is None else row["time_s"] for key, value in values.items()
+                }
+        if not self._unbroken or self._state != state:
+            raise DmiError(f"the readings up to {time_s:.1f} s into the run were not all stored")
+        if not self._frozen:
+            self._require_fresh(time_s)
+
+    def _zero(self, snapshot: dict[str, Any], time_s: float) -> None:
+        try:
+            self.compensator.restore(snapshot)
+        except ValueError as error:
+            raise InputError(f"this rig does not fit the stored run: {error}") from None
+        self._good_s = {**dict.fromkeys(self.compensator.values, time_s), **self._good_s}
+        if not self._frozen:
+            self._require_fresh(time_s)
+
+    def _require_fresh(self, time_s: float) -> None:
+        """Another rig file may lean on a sensor that nobody watched at the time."""
+        for key in self._rig.needed:
+            if instrument := self._rig.sensors[key].instrument:
+                good_s = self._good_s[key]
+                if good_s is None or time_s - good_s > self._rig.instruments[instrument].max_age_s:
+                    raise InputError(f"{sensor_path(key)} has no good reading {time_s:.1f} s into the run")
+
+
+def replay(archive: Archive, run_id: str, rig: Rig, frozen: bool = False) -> list[MeasuredPoint]:
+    """With `frozen`, the compensation keeps the values that it had when the laser was zeroed."""
+    past = _Past(archive, run_id, rig, frozen)
+    return [_again(archive, run_id, point, past) for point in archive.points(run_id)]
+
+
+def _again(archive: Archive, run_id: str, point: MeasuredPoint, past: _Past) -> MeasuredPoint:
+    average, end = Average(), point.first_sample + point.samples
+    for block in archive.blocks(run_id, point.first_sample, end):
+        for span, part in block.pieces():
+            start = max(part.start, point.first_sample - block.first_sample)
+            stop = min(part.stop, end - block.first_sample)
+            if start < stop:
+                past.advance(span.state, point.time_s)
+                counts = block.counts[0, start:stop]
+                average.add(counts, block.counts_per_cycle, past.compensator.correction, span.state)
+    if average.samples != point.samples:
+        raise DmiError(f"the samples {point.time_s:.1f} s into the run were not all stored")
+    return replace(point, **compensated_fields(average.breakdown(), point.target_mm))

@@ -1,0 +1,64 @@
+"""The result document of a run."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from daq.alarms import Event
+from daq.analysis.iso230_2 import Point, evaluate
+from daq.clock import iso
+from daq.config.rig import Rig
+from daq.store.records import MeasuredPoint, Run
+
+_INTERRUPTIONS = {"run_paused", "run_interrupted", "cycle_repeated"}
+
+
+def kept_points(points: Sequence[MeasuredPoint]) -> list[Point]:
+    return [Point(p.target_mm, p.cycle, p.direction, p.deviation_nm) for p in points if not p.superseded]
+
+
+def result_document(
+    run: Run, rig: Rig, revision: int, points: Sequence[MeasuredPoint], events: Sequence[Event]
+) -> dict[str, Any]:
+    return {
+        **summary(run),
+        "revision": revision,
+        "software_version": run.software_version,
+        **evaluate(
+            kept_points(points), run.plan["targets_mm"], step_cycle=run.plan["sequence"] == "step"
+        ).document(),
+        "plan": run.plan,
+        "instruments": run.instruments,
+        "compensation": _compensation(rig),
+        "interruptions": [_brief(event) for event in events if event.code in _INTERRUPTIONS],
+        "alarms": [_brief(event) for event in events if event.level == "alarm"],
+    }
+
+
+def summary(run: Run) -> dict[str, Any]:
+    return {
+        "run_id": run.run_id,
+        "rig": run.rig,
+        "kind": run.kind,
+        "outcome": run.outcome,
+        "reason": run.reason,
+        "started_at": iso(run.started_at),
+        "ended_at": run.ended_at and iso(run.ended_at),
+        "simulated": run.simulated,
+    }
+
+
+def _brief(event: Event) -> dict[str, str]:
+    return {"time": iso(event.time), "code": event.code, "message": event.message}
+
+
+def _compensation(rig: Rig) -> dict[str, Any]:
+    return {
+        "equation": rig.air.equation,
+        "refractometer": rig.refractometer is not None,
+        "wavelength_nm": rig.laser.wavelength_nm,
+        "fold": rig.laser.fold,
+        "dead_path_mm": rig.geometry.dead_path_mm,
+        "loop_members": len(rig.loop),
+        "scale_alpha_ppm_per_k": rig.scale.alpha_ppm_per_k if rig.scale else None,
+        "typed_in": [key for key, sensor in rig.sensors.items() if sensor.value is not None],
+    }

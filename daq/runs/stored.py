@@ -1,0 +1,54 @@
+"""One revision of a stored run, read back."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from daq.config.rig import Rig
+from daq.errors import InputError
+from daq.runs.logbook import stored_history
+from daq.runs.result import result_document, summary
+from daq.store.queries import LIVE, Archive
+from daq.store.records import MeasuredPoint, Run
+
+LAST = "last"
+"""Stands for the id of the newest run."""
+
+
+@dataclass(frozen=True)
+class StoredRun:
+    run: Run
+    revision: int
+    rig: Rig
+    """The configuration that this revision was computed with."""
+    result: dict[str, Any]
+    points: list[MeasuredPoint]
+
+
+def find_run(archive: Archive, run_id: str, rig: str | None = None) -> Run:
+    if run_id != LAST:
+        return archive.run(run_id)
+    if runs := archive.runs(rig, limit=1):
+        return runs[0]
+    raise InputError(f"database {archive.database.name} holds no run{f' of rig {rig!r}' if rig else ''} yet")
+
+
+def load_run(archive: Archive, run: Run, revision: int | None = None) -> StoredRun:
+    """By default the newest revision. A run that has not ended is evaluated as far as it has come."""
+    if run.outcome is None and revision in (None, LIVE):
+        rig, history = Rig.model_validate(run.config), stored_history(archive, run)
+        result = result_document(run, rig, LIVE, history.points, history.events)
+        return StoredRun(run, LIVE, rig, result, list(history.points))
+    if revision is None:
+        revision = _newest_whole(archive, run)
+    row = archive.result(run.run_id, revision)
+    rig = Rig.model_validate(row["config"])
+    return StoredRun(run, revision, rig, row["document"], archive.points(run.run_id, revision))
+
+
+def _newest_whole(archive: Archive, run: Run) -> int:
+    """A revision that was made while the run stood interrupted lacks what was measured after it."""
+    ended_at = summary(run)["ended_at"]
+    for revision in reversed(archive.revisions(run.run_id)):
+        if archive.result(run.run_id, revision)["document"]["ended_at"] == ended_at:
+            return revision
+    return LIVE
