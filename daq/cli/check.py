@@ -1,0 +1,90 @@
+"""`dmi check`: each instrument's identity and a live reading."""
+
+from contextlib import suppress
+from typing import Any
+
+from daq.acquisition.station import Station
+from daq.alarms import Alarms
+from daq.cli.show import printable
+from daq.clock import Clock
+from daq.config.rig import LASER, REFRACTOMETER, STAGE, Rig
+from daq.config.site import Site
+from daq.errors import RigInUse
+from daq.mqtt.client import BrokerError, Client, NoService
+from daq.mqtt.messages import Environment, Status
+from drivers.errors import InstrumentError
+
+Finding = dict[str, Any]
+_SERVICE_WAIT_S = 2.0
+
+
+async def check_rig(rig: Rig, site: Site) -> dict[str, Any]:
+    if not rig.simulated:
+        await _require_no_service(rig, site)
+    station = Station(rig, Alarms(Clock()))
+    try:
+        failed = await station.connect()
+        found = {name: await _examine(station, name, failed.get(name)) for name in station.supervisors}
+    finally:
+        await station.close()
+    return {"rig": rig.name, "ok": all(one["ok"] for one in found.values()), "instruments": found}
+
+
+async def _require_no_service(rig: Rig, site: Site) -> None:
+    """A second client would change a scanner's list and take a controller's error codes in mid-run."""
+    with suppress(BrokerError, NoService):
+        async with Client(rig.name, site.mqtt, _SERVICE_WAIT_S) as client:
+            if (await client.latest(Status)).online:
+                await client.latest(Environment)
+                raise RigInUse(rig.name, "it owns the instruments; ask it with `dmi status`")
+
+
+async def _examine(station: Station, name: str, error: InstrumentError | None) -> Finding:
+    finding: Finding = {
+        "driver": station.supervisors[name].section.driver,
+        **station.identities().get(name, {}),
+    }
+    try:
+        if error:
+            raise error
+        examine = {LASER: _laser, STAGE: _stage}.get(name, _sensor)
+        reading, problems = await examine(station, name)
+    except InstrumentError as failure:
+        reading, problems = {}, [str(failure)]
+    return finding | {"ok": not problems, "reading": reading, "problems": problems}
+
+
+async def _laser(station: Station, name: str) -> tuple[Finding, list[str]]:
+    block = await station.drivers.laser.read()
+    step_nm = abs(station.compensator.setup.optics.mm_per_cycle) * 1e6 / block.counts_per_cycle
+    reading = {"rate_hz": block.rate_hz, "resolution_nm": step_nm, "counts": int(block.counts[0, -1])}
+    faults = zip((LASER, REFRACTOMETER), block.faults, strict=False)
+    return reading, [
+        f"{beam}: {str(fault.name).lower().replace('_', ' ')}" for beam, fault in faults if fault
+    ]
+
+
+async def _stage(station: Station, name: str) -> tuple[Finding, list[str]]:
+    status, (low, high) = await station.drivers.stage.status(), station.axis.travel_mm
+    reading = {"position_mm": status.position_mm, "homed": status.homed, "travel_mm": [low, high]}
+    problems = [f"{status.fault.value} {status.detail}"] if status.fault else []
+    if low >= high:
+        problems.append("stage.travel_mm lies outside the controller's limits")
+    return reading, problems
+
+
+async def _sensor(station: Station, name: str) -> tuple[Finding, list[str]]:
+    keys = [key for key, sensor in station.rig.sensors.items() if sensor.instrument == name]
+    reading = {key: station.compensator.values.get(key) for key in keys}
+    return reading, [alarm.message for alarm in station.alarms.active if alarm.subject in keys]
+
+
+def print_findings(findings: dict[str, Any]) -> None:
+    print(f"The file is valid. Rig {findings['rig']}:")
+    for name, found in findings["instruments"].items():
+        identity = " ".join(filter(None, (found.get(key) for key in ("model", "serial", "firmware"))))
+        print(printable(f"\n{'ok    ' if found['ok'] else 'FAILED'}  {name} ({found['driver']}) {identity}"))
+        for key, value in found["reading"].items():
+            print(f"        {key} = {f'{value:.8g}' if isinstance(value, float) else value}")
+        for problem in found["problems"]:
+            print(printable(f"        {problem}"))

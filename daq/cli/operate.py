@@ -1,0 +1,137 @@
+"""The operator's commands. They are plain MQTT clients."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from daq.cli.options import Json, RigFile, RigName, locate
+from daq.cli.show import print_json, print_result
+
+if TYPE_CHECKING:
+    from collections.abc import Awaitable, Callable
+
+    from daq.mqtt.client import Client
+
+commands = typer.Typer()
+
+
+def _with_client(rig_file: Path | None, name: str | None, work: "Callable[[Client], Awaitable[Any]]") -> Any:
+    from daq.cli import loop, remote
+
+    async def connected() -> Any:
+        async with remote.connect(locate(rig_file, name)) as client:
+            return await work(client)
+
+    return loop.run(connected())
+
+
+def _send(command: str, rig_file: Path | None, name: str | None, as_json: bool, **keys: Any) -> None:
+    reply = _with_client(rig_file, name, lambda client: client.command(command, **keys))
+    if as_json:
+        print_json(reply.model_dump(mode="json", exclude_unset=True))
+    else:
+        print(f"{command}: accepted" + (f" for run {reply.run_id}" if reply.run_id else ""))
+
+
+def _by_hand(rig_file: Path | None, name: str | None, work: "Callable[[Client], Awaitable[None]]") -> None:
+    from daq.cli.remote import until_done
+
+    _with_client(rig_file, name, lambda client: until_done(client, work(client)))
+    print("done")
+
+
+@commands.command()
+def run(
+    plan_file: Annotated[Path, typer.Argument(metavar="PLAN.toml")],
+    rig_file: RigFile = None,
+    name: RigName = None,
+    detach: Annotated[bool, typer.Option("--detach", help="Return as soon as the run has started.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Start a run and follow it. Ctrl-C pauses it."""
+    from daq.cli import loop
+    from daq.cli.progress import start_and_follow
+    from daq.files.toml import read_toml
+    from daq.runs.plan import plan_from
+
+    plan = plan_from(read_toml(plan_file), str(plan_file)).model_dump(mode="json", exclude_unset=True)
+    if detach:
+        _send("start", rig_file, name, as_json, plan=plan)
+        return
+    result = loop.run(start_and_follow(locate(rig_file, name), plan, str(plan_file)))
+    print_result(result, as_json)
+    raise typer.Exit(0 if result["outcome"] == "completed" else 1)
+
+
+@commands.command()
+def pause(rig_file: RigFile = None, name: RigName = None, as_json: Json = False) -> None:
+    """Stop the stage and hold the run."""
+    _send("pause", rig_file, name, as_json)
+
+
+@commands.command()
+def resume(rig_file: RigFile = None, name: RigName = None, as_json: Json = False) -> None:
+    """Go on with a paused or interrupted run."""
+    _send("resume", rig_file, name, as_json)
+
+
+@commands.command()
+def abort(rig_file: RigFile = None, name: RigName = None, as_json: Json = False) -> None:
+    """Stop the stage and end the run."""
+    _send("abort", rig_file, name, as_json)
+
+
+@commands.command()
+def home(rig_file: RigFile = None, name: RigName = None) -> None:
+    """Drive the stage to its reference mark. Ctrl-C stops it."""
+    _by_hand(rig_file, name, lambda client: client.home())
+
+
+@commands.command(context_settings={"ignore_unknown_options": True})  # so that -1.5 is a position
+def move(
+    target_mm: Annotated[float, typer.Argument(metavar="MM")],
+    speed_mm_s: Annotated[float | None, typer.Option(help="[default: the rig's]")] = None,
+    rig_file: RigFile = None,
+    name: RigName = None,
+) -> None:
+    """Move the stage to an absolute position. Ctrl-C stops it."""
+    import math
+
+    if not all(map(math.isfinite, (target_mm, speed_mm_s or 0))):
+        raise typer.BadParameter("give a finite number")
+    _by_hand(rig_file, name, lambda client: client.move(target_mm, speed_mm_s))
+
+
+@commands.command()
+def zero(rig_file: RigFile = None, name: RigName = None) -> None:
+    """Set the laser to the controller's position."""
+    _by_hand(rig_file, name, lambda client: client.zero())
+
+
+@commands.command()
+def reset(rig_file: RigFile = None, name: RigName = None) -> None:
+    """Clear a fault. Nothing moves."""
+    _by_hand(rig_file, name, lambda client: client.reset())
+
+
+@commands.command()
+def status(rig_file: RigFile = None, name: RigName = None, as_json: Json = False) -> None:
+    """Print what the rig is doing."""
+    from daq.cli.remote import print_status, snapshot
+
+    document = _with_client(rig_file, name, snapshot)
+    if as_json:
+        print_json(document)
+    else:
+        print_status(document)
+    raise typer.Exit(0 if document["online"] else 1)
+
+
+@commands.command()
+def watch(rig_file: RigFile = None, name: RigName = None) -> None:
+    """Print states, points, events and the position until Ctrl-C."""
+    from daq.cli import loop
+    from daq.cli.progress import watch_rig
+
+    loop.run(watch_rig(locate(rig_file, name)))

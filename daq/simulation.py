@@ -1,0 +1,143 @@
+"""Stands simulators in for the instruments of a rig file, in a world that is built as the file describes."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from daq.config.rig import LASER, STAGE, Rig, Sensor, probe_key
+from daq.config.sensors import corrected
+from daq.errors import InputError
+from daq.files.toml import read_toml, validate
+from daq.store.queries import Archive
+from daq.store.records import MeasuredPoint, Run
+from simulators.bench import Bench
+from simulators.spec import WorldSpec
+
+_SERVERS = {"umd": "laser", "pi-gcs": "stage", "vaisala": "weather", "keysight-34970a": "scanner"}
+_WEATHER = ("temperature_c", "pressure_pa", "humidity_pct")
+_STATION = {
+    "temperature": ("temperature_k", 20.3),
+    "pressure": ("pressure_pa", 100_500.0),
+    "humidity": ("humidity_pct", 45.0),
+}
+
+
+def world_for(rig: Rig | None, changes: Path | None = None, seed: int | None = None) -> WorldSpec:
+    """Without a rig, the simulator's own."""
+    data = _merged(_described(rig) if rig else {}, read_toml(changes) if changes else {})
+    if seed is not None:
+        data["seed"] = seed
+    return validate(WorldSpec, data, str(changes or "the simulator cannot play this rig"))
+
+
+@contextmanager
+def simulating(rig: Rig, spec: WorldSpec) -> Iterator[tuple[Rig, Bench]]:
+    """The rig with every address pointing at a simulator on a free loopback port."""
+    servers = _servers(rig)
+    with Bench(spec, only=list(servers.values())) as bench:
+        yield (
+            rewired(rig, {name: f"tcp://127.0.0.1:{bench.ports[one]}" for name, one in servers.items()}),
+            bench,
+        )
+
+
+def rewired(rig: Rig, addresses: Mapping[str, str]) -> Rig:
+    data = rig.model_dump(exclude_none=True) | {"simulated": True}
+    for name, table in {LASER: data[LASER], STAGE: data[STAGE], **data["instruments"]}.items():
+        table["address"] = addresses[name]
+        table.pop("serial", None)
+    return Rig.model_validate(data)
+
+
+def errors_nm(bench: Bench, archive: Archive, run: Run, points: Sequence[MeasuredPoint]) -> list[float]:
+    """Each point less the truth, both counted from the datum that the point was measured from."""
+
+    def true_mm(time_s: float, duration_s: float) -> float:
+        start_s = bench.time_of(run.time(time_s).timestamp())
+        return bench.true_mean_mm(start_s, start_s + duration_s)
+
+    errors, datums = [], archive.datums(run.run_id)
+    for point in points:
+        row = [datum for datum in datums if datum["time_s"] < point.time_s][-1]
+        datum = row["snapshot"]
+        moved_mm = true_mm(point.time_s, point.duration_s) - true_mm(row["time_s"], datum["duration_s"])
+        errors.append(point.deviation_nm - (datum["position_mm"] + moved_mm - point.target_mm) * 1e6)
+    return errors
+
+
+def _servers(rig: Rig) -> dict[str, str]:
+    servers: dict[str, str] = {}
+    for name, section in {LASER: rig.laser, STAGE: rig.stage, **rig.instruments}.items():
+        if (server := _SERVERS.get(section.driver)) is None or server in servers.values():
+            raise InputError(f"--simulate: there is no {'second ' * bool(server)}{section.driver} simulator")
+        servers[name] = server
+    return servers
+
+
+def _described(rig: Rig) -> dict[str, Any]:
+    laser, cavity = rig.laser, rig.refractometer
+    typed_in = {key: getattr(rig.air, key) for key in _WEATHER if getattr(rig.air, key).value is not None}
+    return {
+        "laser": laser.model_dump(include={"wavelength_nm", "fold", "sign", "axis"}),
+        "tracker": cavity.model_dump(exclude={"period_s"}) if cavity else False,
+        "dead_path_mm": rig.geometry.dead_path_mm - rig.geometry.at_mm,
+        "stage": _stage(rig),
+        "loop": [
+            {
+                "body": _body(rig, probe_key(part.probe)).replace("air", "stage"),
+                "length_mm": part.length_mm,
+                "alpha_ppm_k": part.alpha_ppm_per_k,
+                "sign": part.sign,
+            }
+            for part in rig.loop
+        ],
+        "weather": {key: corrected(sensor, sensor.value) for key, sensor in typed_in.items()},
+        **_sensors(rig),
+    }
+
+
+def _stage(rig: Rig) -> dict[str, Any]:
+    stage: dict[str, Any] = {"max_speed_mm_s": max(200.0, rig.stage.max_speed_mm_s)}
+    if rig.scale:
+        stage["alpha_ppm_k"] = rig.scale.alpha_ppm_per_k
+    if travel := rig.stage.travel_mm:
+        start_mm = min(max(0.0, travel[0]), travel[1])
+        stage |= {"travel_mm": travel, "start_mm": start_mm, "home_mm": start_mm}
+    return stage
+
+
+def _sensors(rig: Rig) -> dict[str, Any]:
+    """Each sensor is off by just what its offset corrects."""
+    probes: dict[str | None, Any] = {}
+    errors: dict[str, Any] = {"probes_k": {}}
+    for key, sensor in rig.sensors.items():
+        if sensor.thermistor:
+            probes[sensor.channel] = {"body": _body(rig, key), **sensor.thermistor.model_dump()}
+            errors["probes_k"][sensor.channel] = _error(sensor, 20.3)
+        elif sensor.channel in _STATION:
+            name, usual = _STATION[sensor.channel]
+            errors[name] = _error(sensor, usual)
+    return {"calibration": errors} | ({"scanner": {"probes": probes}} if probes else {})
+
+
+def _error(sensor: Sensor, usual: float) -> float:
+    return (usual - sensor.offset) / sensor.gain - usual
+
+
+def _body(rig: Rig, key: str) -> str:
+    """The world has two bodies: the stage, and the sled whose growth lowers the reading."""
+    signs = [part.sign for part in rig.loop if probe_key(part.probe) == key]
+    if key == "air_temperature_c":
+        return "air"
+    if (rig.scale and probe_key(rig.scale.probe) == key) or 1 in signs:
+        return "stage"
+    return "sled" if signs else "air"
+
+
+def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(base)
+    for key, value in changes.items():
+        both = isinstance(value, dict) and isinstance(base.get(key), dict)
+        merged[key] = _merged(base[key], value) if both else value
+    return merged
