@@ -82,7 +82,7 @@ class Device(ABC):
     def receive(self, client: Client, data: bytes) -> None: ...
 
     def tick(self) -> float | None:
-        """Send what goes out unasked, and say how long until the next time. Runs only while there are clients."""
+        """Send what goes out unasked, and say when to do so again. Runs only while there are clients."""
         return None
 
     def wake(self) -> None:

@@ -11,7 +11,7 @@ from simulators.wire.device import Client, Device
 
 Integers = NDArray[np.int64]
 
-_TICK_S = 0.01
+_TICK_S = 0.02
 _BUFFER_S = 5.0
 _BOOT_S = 0.05
 _UMD1_NO_REF_EDGE, _UMD1_NO_MEAS_EDGE = 0x200, 0x800
@@ -74,7 +74,7 @@ class UmdBoard(Device):
 
     def _boot(self, t: float) -> None:
         spec = self.world.spec
-        axes = [spec.laser.axis, *([spec.tracker.axis] if spec.tracker else [])]
+        axes: list[int] = [spec.laser.axis, *([spec.tracker.axis] if spec.tracker else [])]
         self._boot_s, self._sequence = t, 0
         self._counters = {
             axis: Counter(self.world, axis, -1 if self._firmware.umd1 else 1, t) for axis in axes

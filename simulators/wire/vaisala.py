@@ -68,7 +68,8 @@ class VaisalaStation(Device):
             "INTV": self._set_interval,
             "SMODE": self._set_mode,
         }
-        reply = handlers.get(word.upper(), lambda _: "Unknown command\r\n")(argument.strip())
+        handler = handlers.get(word.upper())
+        reply = handler(argument.strip()) if handler else "Unknown command\r\n"
         prompt = ">" if self._echo and not self._running else ""
         client.send((reply + prompt).encode("latin-1"), _REPLY_S)
 
