@@ -16,7 +16,7 @@ _OTHER = {".": ",", ",": "."}
 
 
 def read_numbers(table: Table, columns: Sequence[int]) -> list[list[Decimal]]:
-    """The values of each column, exact and finite. Columns read together tell one another the decimal mark."""
+    """Each column's values, exact and finite. Columns read together tell one another the decimal mark."""
     texts = [[table.text(row, column).translate(_SIGNS) for row in table.rows] for column in columns]
     marks = [_decimal_marks(cells) for cells in texts]
     in_table = set().union(*marks) or ({"."} if table.separator == "," else set())

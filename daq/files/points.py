@@ -148,8 +148,19 @@ def _lengths_nm(table: Table, columns: Sequence[_Column]) -> list[list[Decimal]]
             cause = f"the unit is missing; name the column {stem}_mm, {stem}_um or {stem}_nm"
             raise table.error(table.header, cause, column.place)
         powers.append(column.power)
+        _drop_unit(table, column)
     numbers = read_numbers(table, [column.place for column in columns])
     return [[value.scaleb(power) for value in values] for values, power in zip(numbers, powers, strict=True)]
+
+
+def _drop_unit(table: Table, column: _Column) -> None:
+    """A spreadsheet's number format may repeat the heading's unit in every cell."""
+    for row in table.rows:
+        cell = re.fullmatch(r"(.{0,60}\d)\s*([^\W\d_]+)", row.cells[column.place])
+        if cell and (unit := "".join(words(cell[2]))) in _UNITS:
+            if _UNITS[unit] != column.power:
+                raise table.error(row, f"{quoted(cell[0])} is not in the heading's unit", column.place)
+            row.cells[column.place] = cell[1]
 
 
 def _cycle(table: Table, row: Row, column: int) -> int:

@@ -16,8 +16,10 @@ MAX_ROWS, MAX_TITLE_LINES = 100_000, 200
 _SPACES = " "
 _SEPARATORS = (",", ";", "\t", "|", _SPACES)
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad"))
+# What an East Asian keyboard types. Full NFKC would also turn 10² into 102.
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 # A spreadsheet's error value also starts with #, and its row must not vanish as a comment.
-_COMMENT = re.compile(r"#(?!N/?A|NV|#|[A-Z/0]+[!?])|//|[-=:+_ ]{3,}$")
+_COMMENT = re.compile(r"#(?!N/?A|NV|#|[A-Z/0]+[!?])|//|```|[-=:+_ ]{3,}$")
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\S+(?: [(\[][^)\]]*[)\]])?)')
 
 
@@ -122,7 +124,7 @@ def _records(lines: Sequence[str], start: int, separator: str, source: str) -> I
 
 def _clean(cell: str) -> str:
     """Without padding, and without the guards that make a spreadsheet keep a value as text."""
-    cell = cell.strip()
+    cell = cell.strip() if cell.isascii() else cell.translate(_FULL_WIDTH).strip()
     if cell.startswith('="') and cell.endswith('"'):
         return cell[2:-1].strip()
     return cell.strip("'") if cell.startswith("'") else cell

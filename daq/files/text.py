@@ -67,7 +67,17 @@ def _decode(data: bytes, source: str) -> str:
         if marked:
             cause = f"the {marked.upper()} text is damaged or cut off at byte {error.start}"
             raise InputError(f"{source}: {cause}") from None
-    return _legacy(data, source)
+    return _mended_utf8(data) or _legacy(data, source)
+
+
+def _mended_utf8(data: bytes) -> str | None:
+    """UTF-8 with a few bytes that an older editor added. Those alone are read as Western text."""
+    text = data.decode("utf-8", "surrogateescape")
+    stray = len(data) - len(text.encode("utf-8", "ignore"))
+    sound = len(text) - len(text.encode("ascii", "ignore")) - stray
+    if stray > sound or _wide_micro(data):
+        return None
+    return text.translate({0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)})
 
 
 def _unmarked_utf16(data: bytes) -> str | None:

@@ -1,0 +1,1 @@
+"""Reports: what is said (`model`, `content`), what is drawn (`plots`), and one renderer per format."""
