@@ -99,9 +99,7 @@ def _recognised(cells: Sequence[str]) -> int:
 def _with_units_row(table: Table) -> Table:
     """Units that stand in a row of their own, below the header, join their headings."""
     units = ["".join(words(cell)) for cell in table.rows[0].cells] if table.rows else []
-    if not any(unit in _UNITS for unit in units) or any(unit.isdigit() and unit != "1" for unit in units):
-        return table
-    if any(unit in ("up", "down") for unit in units):
+    if not any(unit in _UNITS for unit in units) or any(unit[:1].isdigit() for unit in units):
         return table
     pairs = zip(table.header.cells, units, strict=True)
     headings = [

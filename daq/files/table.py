@@ -64,6 +64,8 @@ def read_table(path: Path | str, recognise: Callable[[Sequence[str]], int], expe
         raise InputError(f"{source}: found no header row; the table needs the columns {expected}")
     header, *body = _records(lines, *found, source)
     rows = _data_rows(header, body)
+    if found[1] == _SPACES and header.cells[0] == "#" and rows and len(rows[0].cells) < len(header.cells):
+        del header.cells[0]  # NumPy and gnuplot write the header as a comment.
     if len(rows) > MAX_ROWS:
         raise _too_long(source)
     table = Table(source, found[1], header, rows, bool(rows) and rows[-1].line == len(lines))

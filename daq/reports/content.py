@@ -9,7 +9,6 @@ from daq.reports import plots, setup
 from daq.reports.environment import environment_grid, panels
 from daq.reports.model import Fact, Figure, Grid, Report
 from daq.reports.units import (
-    NOT_GIVEN,
     LengthUnit,
     duration,
     exact_decimals,
@@ -149,7 +148,7 @@ def _identity(report: Report) -> Iterator[Fact]:
             yield Fact("Duration", duration((moment(ended) - moment(started)).total_seconds()))
     if measured := [row for row in result["targets"] if row["n_up"] or row["n_down"]]:
         first, last = measured[0]["target_mm"], measured[-1]["target_mm"]
-        yield Fact("Targets measured", f"{len(measured)}, {plain(first)} to {plain(last)} mm")
+        yield Fact("Targets measured", f"{len(measured)} from {plain(first)} to {plain(last)} mm")
         yield Fact("Approaches", f"{_counts(measured, 'n_up')} up, {_counts(measured, 'n_down')} down")
     if result.get("software_version"):
         yield Fact("Measured with", f"dmi-daq {result['software_version']}")
@@ -169,7 +168,7 @@ def _parameters(values: Mapping[str, float | None], unit: LengthUnit) -> Grid:
     ]
     note = "Deviation is actual minus target. ↑ is an approach in the positive direction."
     if None in values.values():
-        note += f" {NOT_GIVEN} marks a parameter that the data cannot give."
+        note += " A dash marks a parameter that the data cannot give."
     note += " No measurement uncertainty is stated."
     headings = ["Parameter", "Symbol", "Two-way", "Up ↑", "Down ↓"]
     return Grid(headings, rows, labels=2, note=note, marked=frozenset((row, 2) for row in range(len(rows))))
@@ -189,7 +188,7 @@ def _targets(result: Mapping[str, Any], unit: LengthUnit) -> Grid:
         for index, row in enumerate(targets)
         if parameters.get(key) and abs(row[key]) == parameters[key]
     )
-    note = f"In {unit.symbol}. n counts the approaches, and s is their standard deviation."
+    note = f"Values are in {unit.symbol}; n counts the approaches, and s is their standard deviation."
     note += " Bold values set the parameter of the axis." if marked else ""
     return Grid(["Target (mm)", "n↑", "n↓", *_COLUMNS.values()], rows, labels=0, note=note, marked=marked)
 

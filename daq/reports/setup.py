@@ -21,7 +21,9 @@ _SETTINGS = (
 def procedure(report: Report) -> Iterator[Fact]:
     plan = report.result.get("plan") or {}
     if targets := plan.get("targets_mm"):
-        yield Fact("Planned targets", f"{len(targets)}, {plain(min(targets))} to {plain(max(targets))} mm")
+        yield Fact(
+            "Planned targets", f"{len(targets)} from {plain(min(targets))} to {plain(max(targets))} mm"
+        )
     if "cycles" in plan:
         yield Fact("Planned cycles", f"{plan['cycles']}, {_DIRECTIONS[plan.get('directions', 'both')]}")
     if "sequence" in plan:
