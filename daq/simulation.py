@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from daq.config.rig import LASER, STAGE, Rig, Sensor, probe_key
+from daq.config.rig import LASER, STAGE, Rig, Scale, Sensor, probe_key
 from daq.config.sensors import corrected
 from daq.errors import InputError
 from daq.files.toml import read_toml, validate
@@ -25,7 +25,7 @@ _STATION = {
 
 def world_for(rig: Rig | None, changes: Path | None = None, seed: int | None = None) -> WorldSpec:
     """Without a rig, the simulator's own."""
-    data = _merged(_described(rig) if rig else {}, read_toml(changes) if changes else {})
+    data = merged(_described(rig) if rig else {}, read_toml(changes) if changes else {})
     if seed is not None:
         data["seed"] = seed
     return validate(WorldSpec, data, str(changes or "the simulator cannot play this rig"))
@@ -83,18 +83,26 @@ def _described(rig: Rig) -> dict[str, Any]:
         "tracker": cavity.model_dump(exclude={"period_s"}) if cavity else False,
         "dead_path_mm": rig.geometry.dead_path_mm - rig.geometry.at_mm,
         "stage": _stage(rig),
-        "loop": [
-            {
-                "body": _body(rig, probe_key(part.probe)).replace("air", "stage"),
-                "length_mm": part.length_mm,
-                "alpha_ppm_k": part.alpha_ppm_per_k,
-                "sign": part.sign,
-            }
-            for part in rig.loop
-        ],
+        "loop": _loop(rig),
         "weather": {key: corrected(sensor, sensor.value) for key, sensor in typed_in.items()},
         **_sensors(rig),
     }
+
+
+def _loop(rig: Rig) -> list[dict[str, Any]]:
+    parts: list[tuple[Scale, float]] = [(part, part.sign * part.length_mm) for part in rig.loop]
+    if rig.scale and rig.geometry.at_mm:
+        # The world's loop is stated for the stage at 0, where that much less of the scale is in it.
+        parts.append((rig.scale, -rig.geometry.at_mm))
+    return [
+        {
+            "body": _body(rig, probe_key(part.probe)).replace("air", "stage"),
+            "length_mm": abs(length_mm),
+            "alpha_ppm_k": part.alpha_ppm_per_k,
+            "sign": 1 if length_mm > 0 else -1,
+        }
+        for part, length_mm in parts
+    ]
 
 
 def _stage(rig: Rig) -> dict[str, Any]:
@@ -135,9 +143,10 @@ def _body(rig: Rig, key: str) -> str:
     return "sled" if signs else "air"
 
 
-def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    merged = dict(base)
+def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Table by table, so that a change to one key keeps its neighbours."""
+    result = dict(base)
     for key, value in changes.items():
         both = isinstance(value, dict) and isinstance(base.get(key), dict)
-        merged[key] = _merged(base[key], value) if both else value
-    return merged
+        result[key] = merged(base[key], value) if both else value
+    return result

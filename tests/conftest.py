@@ -1,8 +1,13 @@
+import asyncio
 import os
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+pytest.register_assert_rewrite("tests.support")
+from tests.support.lab import open_lab  # noqa: E402
+from tests.support.servers import Mosquitto, Postgres  # noqa: E402
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=[HealthCheck.too_slow]
@@ -14,5 +19,28 @@ settings.load_profile("seeded")
 def reference_data():
     folder = os.environ.get("DMI_REFERENCE_DATA")
     if not folder:
-        pytest.skip("DMI_REFERENCE_DATA does not name the folder of real runs, which the project does not ship")
+        pytest.skip(
+            "DMI_REFERENCE_DATA does not name the folder of real runs, which the project does not ship"
+        )
     return Path(folder)
+
+
+@pytest.fixture
+def mosquitto():
+    with Mosquitto() as broker:
+        yield broker
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    with Postgres() as server:
+        yield server
+
+
+@pytest.fixture
+async def lab(tmp_path):
+    """The service on the built-in rig. Nothing may be left running after it."""
+    before = asyncio.all_tasks()
+    async with open_lab(tmp_path) as opened:
+        yield opened
+    assert asyncio.all_tasks() - before <= {asyncio.current_task()}

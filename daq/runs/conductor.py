@@ -206,11 +206,11 @@ class Conductor:
             recording,
             Positioning(program, measuring, recording, partial(self._on_point, recording.run)),
         )
+        self._begin("starting", self._conduct)
         self._alarms.emit("info", code, f"run {recording.run.run_id} is under way")
         for alarm in self._alarms.active:
             if alarm.effect is Effect.NONE:
                 self._alarms.emit("alarm", alarm.code, alarm.message, subject=alarm.subject)
-        self._begin("starting", self._conduct)
 
     def _on_point(self, run: Run, point: MeasuredPoint) -> None:
         self._outlet.point(point.document(run))

@@ -94,9 +94,11 @@ def name_mismatch(ratio: float, laser: Laser) -> tuple[str, str] | None:
         return None
     if abs(ratio) < 0.02:
         return "laser_not_following", "is the mirror on this stage, and is laser.axis right?"
-    folds = [fold for fold in (1, 2, 4, 8, 16) if abs(abs(ratio) * laser.fold / fold - 1) <= _RATIO_TOLERANCE]
+    folds = [
+        fold for fold in (1, 2, 4, 8, 16) if abs(abs(ratio) * laser.fold / fold - 1) <= _RATIO_TOLERANCE / 2
+    ]
     if not folds:
-        return "scale_mismatch", "check laser.wavelength_nm, laser.fold and the controller's unit"
+        return "scale_mismatch", "check laser.wavelength_nm, laser.fold, laser.sign and the controller's unit"
     flip = f"the laser counts the other way; set laser.sign = {-laser.sign}"
     if folds[0] == laser.fold:
         return "direction_mismatch", flip

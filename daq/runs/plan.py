@@ -66,13 +66,14 @@ class PositioningPlan(BasePlan):
             return sorted(float(target) for target in self.targets_mm or ())
         pitch_mm, draw = (self.end_mm - self.start_mm) / (self.points - 1), random.Random(self.seed)
         # Targets off the even pitch keep a periodic error from hiding between them.
-        scatter = 0.3 if self.spacing == "uneven" else 0.0
+        uneven = self.spacing == "uneven"
+        scatter, decimals = 0.3 * uneven, 4 if uneven and abs(pitch_mm) >= 0.1 else _DECIMALS
         inner = (
             self.start_mm + pitch_mm * (i + draw.uniform(-scatter, scatter))
             for i in range(1, self.points - 1)
         )
         return sorted(
-            [float(self.start_mm), *(round(target, _DECIMALS) for target in inner), float(self.end_mm)]
+            [float(self.start_mm), *(round(target, decimals) for target in inner), float(self.end_mm)]
         )
 
     def resolved(self, defaults: Defaults) -> dict[str, Any]:

@@ -1,0 +1,169 @@
+"""The real service on a simulated rig, with an operator's client beside it."""
+
+import asyncio
+import tomllib
+from contextlib import asynccontextmanager
+from dataclasses import dataclass
+
+from daq.config.examples import SIMULATED_RIG
+from daq.config.load import rig_from
+from daq.config.site import site_from
+from daq.mqtt.client import Client, Refused
+from daq.mqtt.messages import Event, Point, State
+from daq.service import serving
+from daq.simulation import errors_nm, merged, simulating, world_for
+from daq.store.queries import open_archive
+from simulators.spec import Fault, WorldSpec, quickened
+
+PLAN = {"targets_mm": [1.0, 2.3, 4.0], "cycles": 2}
+RIGHT_NM = 10
+"""How near the truth every point must be."""
+PATIENCE_S = 60
+
+
+def rig_data(**changes):
+    """The built-in rig. A table or key that is set to None is left out."""
+
+    def pruned(data):
+        return {k: pruned(v) if isinstance(v, dict) else v for k, v in data.items() if v is not None}
+
+    return pruned(merged(tomllib.loads(SIMULATED_RIG.read_text(encoding="utf-8")), changes))
+
+
+def make_rig(**changes):
+    return rig_from(rig_data(**changes), "rig.toml")
+
+
+def make_world(rig=None, quick=True, **changes):
+    """With `quick`, weather in which a lapse of the compensation shows within a second or two."""
+    spec = world_for(rig or make_rig())
+    return WorldSpec.model_validate(merged((quickened(spec) if quick else spec).model_dump(), changes))
+
+
+def make_site(folder, **changes):
+    tables = merged({"mqtt": {"port": 0}, "database": {"min_free_mb": 1}}, changes)
+    return site_from(tables, "rig.toml", folder, {})
+
+
+def external(broker):
+    return {"embedded": False, "port": broker.port}
+
+
+async def until(condition):
+    async with asyncio.timeout(PATIENCE_S):
+        while not (found := condition()):
+            await asyncio.sleep(0.005)
+    return found
+
+
+class Listener:
+    """Keeps all that a client hears."""
+
+    def __init__(self, client):
+        self.heard = []
+        self._client = client
+
+    async def listen(self):
+        with self._client.feed(retained=True) as feed:
+            async for message in feed:
+                self.heard.append(message)
+
+    def of(self, kind):
+        return [message for message in self.heard if isinstance(message, kind)]
+
+    def codes(self):
+        return [event.code for event in self.of(Event)]
+
+    async def event(self, code):
+        return await until(lambda: next((event for event in self.of(Event) if event.code == code), None))
+
+    async def points(self, count):
+        await until(lambda: len(self.of(Point)) >= count)
+
+    async def state(self, name):
+        return await until(lambda: (states := self.of(State)) and states[-1].state == name and states[-1])
+
+    async def calm(self, *but):
+        await until(lambda: not {alarm.code for alarm in self.of(State)[-1].alarms} - set(but))
+
+
+@asynccontextmanager
+async def listening(name, mqtt):
+    async with Client(name, mqtt, timeout_s=PATIENCE_S) as client:
+        listener = Listener(client)
+        task = asyncio.create_task(listener.listen())
+        await asyncio.sleep(0)
+        try:
+            yield client, listener
+        finally:
+            task.cancel()
+            await asyncio.gather(task, return_exceptions=True)
+
+
+@dataclass
+class Lab:
+    rig: object
+    site: object
+    bench: object
+    service: object
+    client: Client
+    heard: Listener
+
+    def inject(self, kind, **keys):
+        self.bench.inject(Fault(kind=kind, **keys))
+
+    def archive(self):
+        return open_archive(self.site.database)
+
+    def worst_error_nm(self, run_id):
+        return worst_error_nm(self.bench, self.site, run_id)
+
+    async def start(self, after_points=0, **plan):
+        run_id = await self.client.start(PLAN | plan)
+        await self.heard.points(after_points)
+        return run_id
+
+    async def resume(self):
+        await resume_when_ready(self.client)
+
+    async def completes_right(self, run_id, points=12):
+        result = await self.client.result(run_id)
+        assert result.outcome == "completed", result.reason
+        with self.archive() as archive:
+            kept = [point.step for point in archive.points(run_id) if not point.superseded]
+        assert kept == list(range(points))
+        assert self.worst_error_nm(run_id) < RIGHT_NM
+        return result
+
+
+async def resume_when_ready(client):
+    async with asyncio.timeout(PATIENCE_S):
+        while True:
+            try:
+                return await client.resume()
+            except Refused as refusal:
+                if refusal.code not in ("not_ready", "busy"):
+                    raise
+            await asyncio.sleep(0.05)
+
+
+def worst_error_nm(bench, site, run_id):
+    """Of every stored point, those that were set aside included."""
+    with open_archive(site.database) as archive:
+        errors = errors_nm(bench, archive, archive.run(run_id), archive.points(run_id))
+    return max(map(abs, errors), default=0.0)
+
+
+@asynccontextmanager
+async def serve(rig, site, bench):
+    async with serving(rig, site) as service, listening(rig.name, service.mqtt) as (client, listener):
+        await until(lambda: listener.of(State))
+        yield Lab(rig, site, bench, service, client, listener)
+
+
+@asynccontextmanager
+async def open_lab(folder, rig=None, world=None, **site):
+    rig = rig or make_rig()
+    with simulating(rig, world or make_world(rig)) as (rig, bench):
+        async with serve(rig, make_site(folder, **site), bench) as lab:
+            yield lab
