@@ -13,6 +13,8 @@ _REACH = 3
 _HELD = _REACH + 4
 """Samples wait until this many more have shown that no jump began among them."""
 _KEPT = 2 * _HELD + 2
+_ROUNDING_COUNTS = 3
+"""What rounding alone can make of honest motion. It matters on a board that does not interpolate."""
 
 
 def jumps(counts: NDArray[np.int64], limit: float) -> bool:
@@ -77,7 +79,7 @@ class Continuity:
         return [cleared] if cleared.counts.size else [], found
 
     def _check(self, block: CountBlock) -> Break | None:
-        limit = self._limit_cycles * block.counts_per_cycle
+        limit = max(self._limit_cycles * block.counts_per_cycle, _ROUNDING_COUNTS)
         before, self._before_gap = self._before_gap, None
         for row, counts in enumerate(block.counts):
             if before and not bridges(before.counts[row], block.first - _end(before), counts[:_KEPT], limit):

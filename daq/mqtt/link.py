@@ -162,12 +162,24 @@ def _broker_errors(where: str) -> Iterator[None]:
         raise BrokerError(f"{where}: {error.__cause__ or error}") from None
 
 
+class _TidySocket(ssl.SSLSocket):
+    """The library leaves the socket open when it does not trust the broker's certificate."""
+
+    def do_handshake(self, block: bool = False) -> None:
+        try:
+            super().do_handshake(block)
+        except OSError:
+            self.close()
+            raise
+
+
 def _tls(settings: MqttSettings) -> ssl.SSLContext | None:
     if not settings.tls:
         return None
     ca_file = settings.ca_file or (settings.cert_file if settings.embedded else None)
     try:
         context = ssl.create_default_context(cafile=ca_file and settings.path(ca_file))
+        context.sslsocket_class = _TidySocket
         if settings.embedded:
             # Our own broker is reached by its loopback address, and shows the very certificate that we hold.
             context.check_hostname = False

@@ -184,6 +184,7 @@ class ServerSink:
             self._changed.wait_for(lambda: self._closing or self._spool.size)
 
     def _lost(self, cause: str) -> None:
-        self.reachable = False
-        self._notify("database_lost", f"{cause}; data is kept in the local spool")
-        self._changed.notify_all()
+        with self._changed:
+            self.reachable = False
+            self._notify("database_lost", f"{cause}; data is kept in the local spool")
+            self._changed.notify_all()
