@@ -135,3 +135,11 @@ def watch(rig_file: RigFile = None, name: RigName = None) -> None:
     from daq.cli.progress import watch_rig
 
     loop.run(watch_rig(locate(rig_file, name)))
+
+
+@commands.command()
+def asyncapi() -> None:
+    """Print the AsyncAPI document of the MQTT interface."""
+    from daq.mqtt.asyncapi import asyncapi_document
+
+    print_json(asyncapi_document())

@@ -130,12 +130,23 @@ class Result(Message):
     """The result document of the last run."""
 
     run_id: str
+    rig: str
     kind: str
     outcome: Literal["completed", "aborted", "failed", "interrupted"]
-    reason: Reason | None
+    reason: Reason | None = Field(description="Why it did not complete")
+    started_at: str
+    ended_at: str
+    simulated: bool
+    revision: int
+    software_version: str
     iso230_2: dict[str, float | None] | None = None
     targets: list[dict[str, Any]] = []
-    departures: list[Reason] = []
+    departures: list[Reason] = Field([], description="Where the test departs from the standard")
+    plan: dict[str, Any]
+    instruments: dict[str, dict[str, str]]
+    compensation: dict[str, Any]
+    interruptions: list[dict[str, str]]
+    alarms: list[dict[str, str]]
 
 
 PUBLISHED: dict[str, type[Message]] = {
