@@ -5,25 +5,12 @@ import asyncio
 import pytest
 
 from daq.errors import DmiError
-from daq.mqtt.client import Refused
 from daq.mqtt.messages import Point
 from daq.service import serving
 from daq.simulation import rewired
 from simulators.bench import Bench
-from tests.support.lab import PLAN, make_rig, make_site, make_world, open_lab, until
+from tests.support.lab import PLAN, SLOW, make_rig, make_site, make_world, on_its_way, open_lab, refusal
 from tests.support.servers import free_port
-
-SLOW = {"targets_mm": [1, 40], "speed_mm_s": 4.0}
-
-
-async def refusal(call):
-    with pytest.raises(Refused) as caught:
-        await call
-    return caught.value.code, str(caught.value)
-
-
-async def on_its_long_way(lab):
-    await until(lambda: lab.bench.is_moving() and lab.bench.moves()[-1].target_mm == 40)
 
 
 async def test_a_bad_plan_is_named_and_nothing_moves(lab):
@@ -65,7 +52,7 @@ async def test_pause_holds_the_stage_and_resume_loses_no_point(lab):
 
 async def test_abort_ends_the_motion_and_keeps_the_points(lab):
     run_id = await lab.start(after_points=1, **SLOW)
-    await on_its_long_way(lab)
+    await on_its_way(lab.bench, 40)
     await lab.client.abort()
     result = await lab.client.result(run_id)
     assert (result.outcome, result.iso230_2["A_nm"]) == ("aborted", None)
@@ -86,7 +73,7 @@ async def test_a_paused_run_can_be_aborted(lab):
 
 async def test_abort_stops_a_move_by_hand(lab):
     moving = asyncio.create_task(lab.client.move(40, speed_mm_s=1))
-    await on_its_long_way(lab)
+    await on_its_way(lab.bench, 40)
     await lab.client.abort()
     with pytest.raises(DmiError, match="aborted by the operator"):
         await moving

@@ -5,6 +5,8 @@ import tomllib
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
 
+import pytest
+
 from daq.config.examples import SIMULATED_RIG
 from daq.config.load import rig_from
 from daq.config.site import site_from
@@ -16,6 +18,7 @@ from daq.store.queries import open_archive
 from simulators.spec import Fault, WorldSpec, quickened
 
 PLAN = {"targets_mm": [1.0, 2.3, 4.0], "cycles": 2}
+SLOW = {"targets_mm": [1, 40], "cycles": 1, "speed_mm_s": 4.0}
 RIGHT_NM = 10
 """How near the truth every point must be."""
 PATIENCE_S = 60
@@ -54,6 +57,16 @@ async def until(condition):
         while not (found := condition()):
             await asyncio.sleep(0.005)
     return found
+
+
+async def on_its_way(bench, target_mm):
+    await until(lambda: bench.is_moving() and bench.moves()[-1].target_mm == target_mm)
+
+
+async def refusal(call):
+    with pytest.raises(Refused) as caught:
+        await call
+    return caught.value.code, str(caught.value)
 
 
 class Listener:

@@ -1,0 +1,38 @@
+import tracemalloc
+from datetime import UTC, datetime
+
+import numpy as np
+
+from daq.acquisition.samples import Flag, Samples
+from daq.acquisition.station import Station
+from daq.alarms import Alarms
+from daq.clock import Clock
+from daq.config.site import DatabaseSettings
+from daq.runs.recording import History, Recording
+from daq.store.database import Database
+from daq.store.queries import Archive
+from daq.store.records import Run
+from daq.store.writer import Writer
+from tests.support.lab import make_rig
+
+
+async def test_a_long_recording_keeps_no_samples(tmp_path):
+    alarms, database = Alarms(Clock()), Database(DatabaseSettings(folder=tmp_path, min_free_mb=1))
+    station, writer = Station(make_rig(), alarms), Writer(database, "sim", alarms)
+    await writer.open()
+    run = Run("r", "sim", "iso230-2", "boot", datetime.now(UTC), True, "1", {}, {}, {})
+    recording, held = Recording(run, History(), station, writer), []
+    tracemalloc.start()
+    for minute in range(6):
+        for second in range(60 * minute, 60 * minute + 60):
+            counts = np.full((2, 1000), second, np.int64)
+            for listener in station.laser.on_samples:
+                listener(Samples(second * 1000, second, 1e3, 1, counts, Flag.NOT_ZEROED, None, 0))
+        await writer.barrier()
+        held.append(tracemalloc.get_traced_memory()[0])
+    tracemalloc.stop()
+    recording.close()
+    await writer.close()
+    assert Archive(database).extent("r")[0] == 360_000
+    database.close()
+    assert held[-1] - held[1] < 400_000  # a minute of these samples is 960,000 bytes
