@@ -1,0 +1,1 @@
+"""The parts of the fault campaign; docs/fault-campaign.md gives the method."""
