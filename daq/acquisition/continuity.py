@@ -13,6 +13,11 @@ _REACH = 3
 _HELD = _REACH + 4
 """Samples wait until this many more have shown that no jump began among them."""
 _KEPT = 2 * _HELD + 2
+_STEP = np.array([0, 1, -3, 3, -1, 0])
+"""The fourth difference of a unit step. Without the zeros, two corners of an honest move can pass for one."""
+_SLIPS = np.array([-5, -4, -3, -2, -1, 1, 2, 3, 4, 5])
+_FINE = 64
+"""With fewer counts in a cycle, the rounding of a count can pass for a step in the fourth difference."""
 _ROUNDING_COUNTS = 3
 """What rounding alone can make of honest motion. It matters on a board that does not interpolate."""
 
@@ -29,6 +34,26 @@ def jumps(counts: NDArray[np.int64], limit: float) -> bool:
     spike = bend[_REACH:-_REACH] - np.median(sliding_window_view(bend, 2 * _REACH + 1), axis=1)
     near = sliding_window_view(spike, 3)
     return bool(((near.max(axis=1) > limit) & (near.min(axis=1) < -limit)).any())
+
+
+def slips(counts: NDArray[np.int64], per_cycle: int, limit_cycles: float) -> bool:
+    """Whether a few whole cycles were lost while the acceleration changed, which can hide them from `jumps`.
+
+    A change of jerk leaves a pulse of one sign in the fourth difference. Where both signs meet, and taking
+    away a step of whole cycles leaves only one of them, that step is there.
+    """
+    fourth = np.diff(counts, 4) / per_cycle
+    if per_cycle < _FINE or len(fourth) < len(_STEP) or np.ptp(fourth) <= limit_cycles:
+        return False
+    near = sliding_window_view(fourth, len(_STEP))
+    steps = _SLIPS[np.abs(_SLIPS) > limit_cycles, None, None] * _STEP
+    opposed = _opposed(near)
+    return bool(((opposed > limit_cycles) & (_opposed(near - steps) < opposed / 4)).any())
+
+
+def _opposed(rows: NDArray[np.float64]) -> NDArray[np.float64]:
+    """How much of each row has the lesser sign."""
+    return np.asarray((np.abs(rows).sum(axis=-1) - np.abs(rows.sum(axis=-1))) / 2)
 
 
 def bridges(before: NDArray[np.int64], missing: int, after: NDArray[np.int64], limit: float) -> bool:
@@ -84,7 +109,7 @@ class Continuity:
         for row, counts in enumerate(block.counts):
             if before and not bridges(before.counts[row], block.first - _end(before), counts[:_KEPT], limit):
                 return Break("samples_lost", row)
-            if jumps(counts, limit):
+            if jumps(counts, limit) or slips(counts, block.counts_per_cycle, self._limit_cycles):
                 return Break("count_jump", row)
         return None
 
