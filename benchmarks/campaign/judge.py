@@ -21,7 +21,7 @@ RULES = (
 )
 EXPLAINS = {
     "tracker_drift": {"refractometer_disagrees"},
-    "room_step": {"room_out_of_limits", "refractometer_disagrees"},
+    "room_step": {"room_changing", "room_out_of_limits", "refractometer_disagrees"},
 }
 """The alarms that explain a wrong point, in a trial in which this fault has struck."""
 _PLANNED_POINTS = {"both": 2, "up": 1, "down": 1}

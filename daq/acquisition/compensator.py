@@ -8,6 +8,7 @@ from daq.config.rig import REFRACTOMETER, Rig, probe_key
 from daq.config.sensors import corrected, sensor_values
 from daq.metrology.air import air_index
 from daq.metrology.compensation import (
+    NM_PER_MM,
     Conditions,
     Correction,
     Datum,
@@ -88,6 +89,11 @@ class Compensator:
             self._absorb(instrument, raw)
         self._recompute()
         self.zero(snapshot["position_mm"], snapshot["cycles"])
+
+    def shift_nm(self, datum: Datum, earlier: Conditions, cycles: float) -> float:
+        """How far the readings that came after `earlier` have moved the position of one count."""
+        then, now = (correction(self.setup, datum, one) for one in (earlier, self.conditions or earlier))
+        return (now.at(cycles).position_mm - then.at(cycles).position_mm) * NM_PER_MM
 
     def forget_datum(self) -> None:
         self.correction = None

@@ -4,6 +4,7 @@ import asyncio
 import math
 import time
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 
 from daq.acquisition.compensator import Compensator, Reading
 from daq.alarms import Alarm, Alarms, Effect
@@ -12,6 +13,7 @@ from daq.metrology.air import range_warnings
 from drivers.roles import Sensor
 
 _ROOM_KEYS = ("air_temperature_c", "air_pressure_pa", "air_humidity_pct")
+_LOOK_S = 0.005
 _CLEARS_AFTER_S = 5.0
 """A value that hovers at its limit raises one alarm, not one for each reading."""
 
@@ -27,17 +29,32 @@ class Environment:
         self._good_s = dict.fromkeys(self._source, time.monotonic())
         self._bad = set(self._source)
         self._quickest_s = dict.fromkeys(rig.instruments, math.inf)
+        self._asked_s = dict.fromkeys(rig.instruments, -math.inf)
+        self._wanted = {name: asyncio.Event() for name in rig.instruments}
         self._exceeded_s: dict[tuple[str, str], float] = {}
 
     async def poll(self, name: str, driver: Sensor) -> None:
         while True:
             asked_s = time.monotonic()
+            self._wanted[name].clear()
             await self.read(name, driver)
-            await asyncio.sleep(asked_s + self._rig.instruments[name].period_s - time.monotonic())
+            with suppress(TimeoutError):
+                async with asyncio.timeout(asked_s + self._rig.instruments[name].period_s - time.monotonic()):
+                    await self._wanted[name].wait()
+
+    async def catch_up(self, since_s: float) -> None:
+        """Read each needed sensor that has not been read since then, unless one is overdue, and judge the air."""
+        while self.fresh and (waiting := [key for key in self._needed if self._good_s[key] < since_s]):
+            for name in {self._source[key] for key in waiting}:
+                if self._asked_s[name] < since_s:
+                    self._wanted[name].set()
+            await asyncio.sleep(_LOOK_S)
+        self._check_room()
+        self._check_refractometer()
 
     async def read(self, name: str, driver: Sensor) -> None:
         # Dated by the question, so that a late answer counts as old.
-        asked_s = time.monotonic()
+        self._asked_s[name] = asked_s = time.monotonic()
         raw = await driver.read()
         self._quickest_s[name] = min(self._quickest_s[name], time.monotonic() - asked_s)
         self.take(Reading(name, asked_s, raw))

@@ -60,6 +60,8 @@ class Laser:
         window, finished = Window(not_before_s, duration_s), asyncio.Event()
 
         def feed(samples: Samples) -> None:
+            if not window.average.samples:
+                window.conditions = self._compensator.conditions
             window.feed(samples)
             if window.done:
                 finished.set()

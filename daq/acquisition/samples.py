@@ -7,7 +7,7 @@ from enum import IntFlag
 import numpy as np
 from numpy.typing import NDArray
 
-from daq.metrology.compensation import Breakdown, Correction
+from daq.metrology.compensation import Breakdown, Conditions, Correction
 
 
 class Flag(IntFlag):
@@ -100,6 +100,8 @@ class Window:
         self.start_s = not_before_s
         self.duration_s = duration_s
         self.doubt: str | None = None
+        self.conditions: Conditions | None = None
+        """As they were known when its first sample came."""
         self.done = False
         self._wanted = 0
 

@@ -9,11 +9,14 @@ from daq.acquisition.station import Station
 from daq.alarms import Alarm, Effect, Trouble
 from daq.analysis.iso230_2 import Direction
 from daq.config.rig import LASER, Defaults, Laser
-from daq.metrology.compensation import NM_PER_MM
+from daq.metrology.compensation import NM_PER_MM, Datum
 from daq.runs.program import run_up_mm
 
 _RATIO_TOLERANCE = 0.2
 """Wide enough for backlash in a short move, and narrow enough to tell one optics factor from the next."""
+_SHIFT_SHARE = 0.05
+"""Of `steady_nm`. Vibration averages out of a window, and a compensation that lags the room does not."""
+_ROOM_CHANGING = "room_changing"
 
 
 class Measuring:
@@ -21,6 +24,7 @@ class Measuring:
         self.station = station
         self.settings = settings
         self._mm_per_cycle = station.compensator.setup.optics.mm_per_cycle
+        self._datum_shifted = self._shifted = False
 
     async def move(self, target_mm: float) -> None:
         await self.station.axis.move_to(target_mm, self.settings.speed_mm_s)
@@ -37,6 +41,7 @@ class Measuring:
             if doubt:
                 self.station.alarms.emit("warning", "window_retried", f"a window is taken again: {doubt}")
             window = await self._good_window(max(not_before_s, axis.unrest_s + settings.dwell_s))
+            await self.station.environment.catch_up(window.start_s + window.duration_s)
             await axis.next_poll()
             if axis.unrest_s + settings.dwell_s > window.start_s:
                 doubt = "the stage left its target"
@@ -53,7 +58,18 @@ class Measuring:
         return abs(window.average.range_cycles * self._mm_per_cycle) * NM_PER_MM
 
     async def zero(self, position_mm: float) -> None:
-        self.station.laser.zero(position_mm, await self.average())
+        window = await self.average()
+        assert window.conditions
+        datum = Datum(position_mm, window.average.cycles, window.conditions)
+        self._datum_shifted = self._room_changed(window, datum, "the datum")
+        self.station.laser.zero(position_mm, window)
+
+    def alarms_of(self, window: Window) -> list[str]:
+        """The codes that the point from this window carries."""
+        correction = self.station.compensator.correction
+        changed = correction is not None and self._room_changed(window, correction.datum, "a point")
+        codes = {alarm.code for alarm in self.station.alarms.active}
+        return sorted(codes | {_ROOM_CHANGING} if changed or self._datum_shifted else codes)
 
     async def check_optics(self, reach_mm: tuple[float, float]) -> None:
         """One small move towards the far end of the run's range, seen by both the laser and the controller."""
@@ -73,6 +89,16 @@ class Measuring:
             code, advice = mismatch
             seen = f"it moved {end_mm - start_mm:+.4f} mm and the laser read {ratio * (end_mm - start_mm):+.4f} mm"
             raise Trouble(stage_fault(code, f"{seen}: {advice}"))
+
+    def _room_changed(self, window: Window, datum: Datum, what: str) -> bool:
+        """The truth lies between the readings before and after a window, so their difference bounds the lag."""
+        assert window.conditions
+        shift_nm = abs(self.station.compensator.shift_nm(datum, window.conditions, window.average.cycles))
+        before, self._shifted = self._shifted, shift_nm > _SHIFT_SHARE * self.settings.steady_nm
+        if self._shifted and not before:
+            message = f"the compensation moved by {shift_nm:.0f} nm while {what} was measured"
+            self.station.alarms.emit("alarm", _ROOM_CHANGING, message, subject="air")
+        return self._shifted
 
     async def _good_window(self, not_before_s: float) -> Window:
         """Waits out late readings and gaps. If they last, an alarm of their own pauses the run."""

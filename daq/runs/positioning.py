@@ -112,7 +112,7 @@ class Positioning:
             cycle=step.cycle,
             direction=step.direction,
             range_nm=self._measuring.range_nm(window),
-            alarms=sorted({alarm.code for alarm in self._station.alarms.active}),
+            alarms=self._measuring.alarms_of(window),
             **compensated_fields(mean, step.target_mm),
         )
 

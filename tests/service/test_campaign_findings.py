@@ -1,0 +1,89 @@
+"""Faults that the fault campaign found."""
+
+import random
+
+import numpy as np
+import pytest
+
+from daq.acquisition.continuity import Continuity
+from daq.simulation import errors_nm
+from drivers.roles import BeamFault, CountBlock
+from simulators.spec import Fault, WorldSpec
+from simulators.world import World
+from tests.support.lab import RIGHT_NM, make_rig, make_world, open_lab
+
+CYCLE = 256
+
+
+def simulated_moves(rate_hz, number, **stage):
+    """The counts of each, at the built-in rig's speed."""
+    world, rng = World(WorldSpec(stage=stage)), random.Random(0)
+    for start_s in range(1, number + 1):
+        move = world.axis.start_move(start_s, rng.uniform(0, 4), speed_mm_s=100)
+        times = np.arange(start_s - 0.04 - rng.random() / rate_hz, move.end_s + 0.04, 1 / rate_hz)
+        yield np.rint(world.phase_cycles(1, times) * CYCLE).astype(np.int64)
+
+
+def cleared_before_a_break(counts, rate_hz):
+    """The number of the last sample that was cleared, or None if there was no break."""
+    continuity, last = Continuity(0.4), 0
+    for first in range(0, len(counts), 13):
+        block = CountBlock(first, rate_hz, CYCLE, counts[None, first : first + 13], (BeamFault.NONE,), 0.0)
+        parts, found = continuity.feed(block)
+        if found:
+            return last
+        last = max([last, *(part.first + part.counts.shape[1] - 1 for part in parts)])
+    return None
+
+
+@pytest.mark.parametrize(("rate_hz", "may_pass"), [(1000.0, 0), (610.35, 0.11)], ids=["umd2", "umd1"])
+@pytest.mark.parametrize("slip", [-1, 1, 2])
+def test_a_cycle_that_is_lost_while_the_acceleration_changes_is_found(rate_hz, may_pass, slip):
+    """A uMD1 has too few samples between the corners of these moves. docs/fault-campaign.md gives its share."""
+    passed = []
+    for counts in simulated_moves(rate_hz, 4):
+        for at in range(20, len(counts) - 20):
+            last = cleared_before_a_break(counts + slip * CYCLE * (np.arange(len(counts)) >= at), rate_hz)
+            assert last is None or last < at
+            passed.append(last is None)
+    assert np.mean(passed) <= may_pass
+
+
+@pytest.mark.parametrize("rate_hz", [1000.0, 610.35])
+@pytest.mark.parametrize("smoothing_s", [1e-4, 0.005, 0.01])
+def test_the_corners_of_an_honest_move_are_not_taken_for_a_lost_cycle(rate_hz, smoothing_s):
+    for counts in simulated_moves(rate_hz, 100, smoothing_s=smoothing_s):
+        assert cleared_before_a_break(counts, rate_hz) is None
+
+
+def inject_at_move(lab, number, **fault):
+    """On the simulators' own thread, so that a busy machine cannot let the run get ahead."""
+    axis = lab.bench.world.axis
+    start_move = axis.start_move
+
+    def striking(time_s, *arguments):
+        move = start_move(time_s, *arguments)
+        if len(axis.moves) == number:
+            lab.bench.world.inject(Fault(at_s=move.end_s + 0.3, **fault), time_s)
+        return move
+
+    axis.start_move = striking
+
+
+@pytest.mark.parametrize("move", [3, 6], ids=["datum", "point"])
+async def test_a_room_that_changes_between_two_readings_marks_the_points_that_it_spoils(tmp_path, move):
+    """The step comes inside a window, long before the next reading is due."""
+    slow = {"period_s": 30.0, "max_age_s": 100.0}
+    rig = make_rig(instruments={"weather": slow, "scanner": slow}, limits={"refractometer_ppm": 100.0})
+    world = make_world(rig, quick=False, bodies={"stage": {"lag_s": 0.05}})
+    async with open_lab(tmp_path, rig, world) as lab:
+        inject_at_move(lab, move, kind="room_step", value=0.1)
+        plan = {"targets_mm": [1, 2], "cycles": 1, "directions": "up", "average_s": 1.0, "steady_nm": 400.0}
+        result = await lab.client.run(plan)
+        with lab.archive() as archive:
+            points = archive.points(result.run_id)
+            errors = errors_nm(lab.bench, archive, archive.run(result.run_id), points)
+    spoilt = [abs(error) > RIGHT_NM for error in errors]
+    assert spoilt == ([True, True] if move == 3 else [False, True])
+    assert ["room_changing" in point.alarms for point in points] == spoilt
+    assert [alarm["code"] for alarm in result.alarms] == ["room_changing"]
