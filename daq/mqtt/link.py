@@ -110,6 +110,7 @@ async def open_link(
         queue_type=_handing_to(receive),
         logger=_library_log,
     )
+    _write_only_while_open(client)
     try:
         with _broker_errors(where):
             await _enter(client)
@@ -131,6 +132,27 @@ async def _enter(client: aiomqtt.Client) -> None:
         with suppress(aiomqtt.MqttError):
             await entering
         raise
+
+
+def _write_only_while_open(client: aiomqtt.Client) -> None:
+    """The library watches a socket's number a turn later, when it may be closed, or another link's."""
+    loop = asyncio.get_running_loop()
+
+    def write() -> None:
+        try:
+            client._client.loop_write()
+        except Exception as error:
+            if not client._disconnected.done():
+                client._disconnected.set_exception(error)
+
+    def watch(sock: Any) -> None:
+        if sock.fileno() >= 0:
+            loop.add_writer(sock.fileno(), write)
+
+    def register(_client: object, _userdata: object, sock: object) -> None:
+        loop.call_soon_threadsafe(watch, sock)
+
+    client._client.on_socket_register_write = register
 
 
 def _discard(client: aiomqtt.Client) -> None:

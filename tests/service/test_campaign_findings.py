@@ -1,11 +1,14 @@
 """Faults that the fault campaign found."""
 
+import asyncio
 import random
 
 import numpy as np
 import pytest
 
 from daq.acquisition.continuity import Continuity
+from daq.config.site import MqttSettings
+from daq.mqtt.link import BrokerError, Outgoing, open_link
 from daq.simulation import errors_nm
 from drivers.roles import BeamFault, CountBlock
 from simulators.spec import Fault, WorldSpec
@@ -87,3 +90,18 @@ async def test_a_room_that_changes_between_two_readings_marks_the_points_that_it
     assert spoilt == ([True, True] if move == 3 else [False, True])
     assert ["room_changing" in point.alarms for point in points] == spoilt
     assert [alarm["code"] for alarm in result.alarms] == ["room_changing"]
+
+
+async def test_a_broker_that_dies_as_a_message_is_queued_leaves_no_watch_on_the_closed_socket(mosquitto):
+    errors = []
+    asyncio.get_running_loop().set_exception_handler(lambda _, context: errors.append(context))
+    async with open_link(MqttSettings(port=mosquitto.port), lambda _: None) as link:
+        await asyncio.sleep(0.05)
+        # The next turn of the loop queues the message, and then reads the end of the connection.
+        sending = asyncio.create_task(link.publish(Outgoing("any", {})))
+        mosquitto.stop()
+        with pytest.raises(BrokerError):
+            await link.until_lost()
+        sending.cancel()
+        await asyncio.gather(sending, return_exceptions=True)
+    assert errors == []
