@@ -59,7 +59,7 @@ class Conditions:
     """The state of the air and the metal at one moment."""
 
     equation_index: float
-    temperatures_c: Mapping[str, float]
+    sensors: Mapping[str, float]
     tracker_cycles: float = 0.0
 
 
@@ -90,6 +90,7 @@ class Correction:
 
     setup: Setup
     datum: Datum
+    now: Conditions
     index: float
     dead_path_mm: float
     growth_mm: float
@@ -122,12 +123,11 @@ def correction(setup: Setup, datum: Datum, now: Conditions) -> Correction:
     return Correction(
         setup=setup,
         datum=datum,
+        now=now,
         index=_index(setup.tracker, then, now),
         dead_path_mm=setup.dead_path_mm + datum.position_mm - setup.at_mm,
         growth_mm=sum(
-            part.alpha_per_k
-            * part.length_mm
-            * (now.temperatures_c[part.sensor] - then.temperatures_c[part.sensor])
+            part.alpha_per_k * part.length_mm * (now.sensors[part.sensor] - then.sensors[part.sensor])
             for part in setup.loop
         ),
         expansion=_expansion(setup, now),
@@ -145,4 +145,4 @@ def _index(tracker: Tracker | None, then: Conditions, now: Conditions) -> float:
 def _expansion(setup: Setup, conditions: Conditions) -> float:
     if setup.scale_sensor is None:
         return 1.0
-    return 1 + setup.scale_alpha_per_k * (conditions.temperatures_c[setup.scale_sensor] - REFERENCE_C)
+    return 1 + setup.scale_alpha_per_k * (conditions.sensors[setup.scale_sensor] - REFERENCE_C)
