@@ -1,6 +1,6 @@
 """Stands simulators in for the instruments of a rig file, in a world that is built as the file describes."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -50,7 +50,7 @@ def rewired(rig: Rig, addresses: Mapping[str, str]) -> Rig:
     return Rig.model_validate(data)
 
 
-def errors_nm(bench: Bench, archive: Archive, run: Run, points: Sequence[MeasuredPoint]) -> list[float]:
+def errors_nm(bench: Bench, archive: Archive, run: Run, points: Iterable[MeasuredPoint]) -> list[float]:
     """Each point less the truth, both counted from the datum that the point was measured from."""
 
     def true_mm(time_s: float, duration_s: float) -> float:
@@ -84,6 +84,7 @@ def _described(rig: Rig) -> dict[str, Any]:
         "dead_path_mm": rig.geometry.dead_path_mm - rig.geometry.at_mm,
         "stage": _stage(rig),
         "loop": _loop(rig),
+        "bodies": {_metal(rig, part): {"core_lag_s": part.lag_s} for part in (rig.scale, *rig.loop) if part},
         "weather": {key: corrected(sensor, sensor.value) for key, sensor in typed_in.items()},
         **_sensors(rig),
     }
@@ -96,7 +97,7 @@ def _loop(rig: Rig) -> list[dict[str, Any]]:
         parts.append((rig.scale, -rig.geometry.at_mm))
     return [
         {
-            "body": _body(rig, probe_key(part.probe)).replace("air", "stage"),
+            "body": _metal(rig, part),
             "length_mm": abs(length_mm),
             "alpha_ppm_k": part.alpha_ppm_per_k,
             "sign": 1 if length_mm > 0 else -1,
@@ -131,6 +132,10 @@ def _sensors(rig: Rig) -> dict[str, Any]:
 
 def _error(sensor: Sensor, usual: float) -> float:
     return (usual - sensor.offset) / sensor.gain - usual
+
+
+def _metal(rig: Rig, part: Scale) -> str:
+    return _body(rig, probe_key(part.probe)).replace("air", "stage")
 
 
 def _body(rig: Rig, key: str) -> str:

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from daq.config.rig import REFRACTOMETER, Rig, probe_key
+from daq.acquisition.lag import Lags, in_ticks, lagged_key
+from daq.config.rig import REFRACTOMETER, Rig, Scale, probe_key
 from daq.config.sensors import corrected, sensor_values
 from daq.metrology.air import air_index
 from daq.metrology.compensation import (
@@ -20,6 +21,7 @@ from daq.metrology.compensation import (
 )
 
 TRACKER_CHANNEL = "cycles"
+_SETTLED_LAGS = 4
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,10 @@ class Reading:
     instrument: str
     time_s: float
     raw: Mapping[str, float | None]
+
+
+def _metal_key(part: Scale) -> str:
+    return lagged_key(probe_key(part.probe), part.lag_s)
 
 
 def setup_of(rig: Rig) -> Setup:
@@ -41,10 +47,10 @@ def setup_of(rig: Rig) -> Setup:
         dead_path_mm=rig.geometry.dead_path_mm,
         at_mm=rig.geometry.at_mm,
         loop=tuple(
-            LoopMember(probe_key(part.probe), part.sign * part.length_mm, part.alpha_ppm_per_k * 1e-6)
+            LoopMember(_metal_key(part), part.sign * part.length_mm, part.alpha_ppm_per_k * 1e-6)
             for part in rig.loop
         ),
-        scale_sensor=probe_key(rig.scale.probe) if rig.scale else None,
+        scale_sensor=_metal_key(rig.scale) if rig.scale else None,
         scale_alpha_per_k=rig.scale.alpha_ppm_per_k * 1e-6 if rig.scale else 0.0,
     )
 
@@ -65,6 +71,14 @@ class Compensator:
         self.state = 0
         """Rises with every reading and every zeroing, so that samples can name what they were compensated with."""
         self._needed = rig.needed
+        self._lagging = [
+            (probe_key(part.probe), part.lag_s) for part in (*rig.loop, rig.scale) if part and part.lag_s
+        ]
+        self._lags = {
+            key: Lags(lag_s for probe, lag_s in self._lagging if probe == key)
+            for key in rig.sensors
+            if key.endswith("_c")
+        }
         self._raw: dict[str, dict[str, float | None]] = {}
         self._tracker_cycles: float | None = None if rig.refractometer else 0.0
         self._recompute()
@@ -72,6 +86,9 @@ class Compensator:
     def update(self, reading: Reading) -> dict[str, float | None]:
         """Take up a reading. Returns the values in it, None for those that cannot be used."""
         values = self._absorb(reading.instrument, reading.raw)
+        for key, value in values.items():
+            if value is not None and key in self._lags:
+                self._lags[key].update(in_ticks(reading.time_s), value)
         self._recompute()
         return values
 
@@ -82,11 +99,14 @@ class Compensator:
         self.correction = correction(self.setup, Datum(position_mm, cycles, self.conditions), self.conditions)
         self.state += 1
         raw = {instrument: dict(channels) for instrument, channels in self._raw.items()}
-        return {"position_mm": position_mm, "cycles": cycles, "raw": raw}
+        lags = {key: lags.snapshot() for key, lags in self._lags.items()}
+        return {"position_mm": position_mm, "cycles": cycles, "raw": raw, "lags": lags}
 
     def restore(self, snapshot: Mapping[str, Any]) -> None:
         for instrument, raw in snapshot["raw"].items():
             self._absorb(instrument, raw)
+        for key in self._lags.keys() & snapshot["lags"].keys() & self.values.keys():
+            self._lags[key].restore(snapshot["lags"][key], self.values[key])
         self._recompute()
         self.zero(snapshot["position_mm"], snapshot["cycles"])
 
@@ -97,6 +117,12 @@ class Compensator:
 
     def forget_datum(self) -> None:
         self.correction = None
+
+    @property
+    def unsettled_s(self) -> float:
+        """How much longer the probes must be followed before the temperature of the metal behind them is known."""
+        read = [(key, lag_s) for key, lag_s in self._lagging if self.rig.sensors[key].instrument]
+        return max([0.0, *(_SETTLED_LAGS * lag_s - self._lags[key].followed_s for key, lag_s in read)])
 
     @property
     def missing(self) -> list[str]:
@@ -129,6 +155,10 @@ class Compensator:
             values["air_co2_ppm"],
             self.rig.air.equation,
         )
-        self.conditions = Conditions(index, dict(values), self._tracker_cycles)
+        metal = {
+            lagged_key(key, lag_s): values[key] + self._lags[key].behind(lag_s)
+            for key, lag_s in self._lagging
+        }
+        self.conditions = Conditions(index, values | metal, self._tracker_cycles)
         if self.correction:
             self.correction = correction(self.setup, self.correction.datum, self.conditions)

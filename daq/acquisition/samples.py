@@ -3,6 +3,7 @@
 import math
 from dataclasses import astuple, dataclass, replace
 from enum import IntFlag
+from itertools import accumulate
 
 import numpy as np
 from numpy.typing import NDArray
@@ -70,6 +71,17 @@ class Average:
         self._low, self._high = min(self._low, int(counts.min())), max(self._high, int(counts.max()))
 
     @property
+    def correction(self) -> Correction:
+        """The one that held in the middle of the samples."""
+        passed = accumulate(number for number, _, _ in self._parts.values())
+        middle = next(
+            part for part, end in zip(self._parts.values(), passed, strict=True) if 2 * end >= self.samples
+        )
+        if middle[2] is None:
+            raise ValueError("the laser was not zeroed")
+        return middle[2]
+
+    @property
     def cycles(self) -> float:
         return sum(summed for _, summed, _ in self._parts.values()) / (self.samples * self._per_cycle)
 
@@ -105,9 +117,11 @@ class Window:
         self.done = False
         self._wanted = 0
 
-    def feed(self, block: Samples) -> None:
+    def feed(self, block: Samples) -> Samples:
+        """Returns the samples that come after a good window."""
         if self.done or not (block := self._from_start(block)):
-            return
+            return block
+        used = len(block)
         if block.first != self.first + self.average.samples:
             self.doubt = "samples were lost"
         elif block.flags & Flag.BEAM:
@@ -117,7 +131,9 @@ class Window:
         else:
             counts = block.counts[0, : self._wanted - self.average.samples]
             self.average.add(counts, block.counts_per_cycle, block.correction, block.state)
+            used = len(counts)
         self.done = self.doubt is not None or self.average.samples == self._wanted
+        return block.part(used, len(block))
 
     def _from_start(self, block: Samples) -> Samples:
         if not self._wanted:

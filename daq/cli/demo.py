@@ -29,6 +29,7 @@ PLAN = {
     "points": 11,
     "spacing": "uneven",
     "cycles": 5,
+    "specification": {"A_nm": 500, "R_nm": 150, "B_nm": 100},
     "stage_name": "Simulated 50 mm aluminium stage",
     "note": "The weather is quickened: in 20 s it changes as much as a laboratory's does in hours.",
 }
@@ -49,7 +50,7 @@ def run_demo(folder: Path, seed: int) -> dict[str, Any]:
             frozen = replay(archive, run_id, rig, frozen=True)
             stored.result["simulation"] = {
                 "seed": seed,
-                "worst_error_nm": max(map(abs, errors_nm(bench, archive, stored.run, stored.points))),
+                "worst_error_nm": max(map(abs, errors_nm(bench, archive, stored.run, stored.points()))),
                 "worst_error_frozen_nm": max(map(abs, errors_nm(bench, archive, stored.run, frozen))),
             }
             from daq.reports.html import render_html

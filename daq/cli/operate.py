@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from daq.cli.options import Json, RigFile, RigName, locate
-from daq.cli.show import print_json, print_result
+from daq.cli.show import print_json
+from daq.cli.show_result import print_result
 
 if TYPE_CHECKING:
     from collections.abc import Awaitable, Callable

@@ -1,6 +1,7 @@
 """Following a rig in the terminal, through any loss of the broker."""
 
 import asyncio
+import math
 import signal
 import time
 from collections.abc import AsyncGenerator, Mapping
@@ -20,7 +21,7 @@ from daq.mqtt.client import BrokerError, Client
 from daq.mqtt.messages import Event, Message, Point, Position, Result, State, Status
 from daq.tasks import race
 
-_RETRY_S, _PATIENCE_S = 1.0, 60.0
+_RETRY_S, _RESULT_S, _PATIENCE_S = 1.0, 10.0, 60.0
 
 
 async def _messages(place: Place) -> AsyncGenerator[Message | BrokerError]:
@@ -65,10 +66,12 @@ class _Bar:
 
 async def follow(place: Place, run_id: str, attended: bool = True) -> dict[str, Any]:
     """Show the run's progress, and return its result. A pause is an error if nobody can resume the run."""
-    bar, gone_s = _Bar(), None
+    bar, gone_s, ended_s = _Bar(), None, math.inf
     with bar.progress:
         async with aclosing(_messages(place)) as messages:
             async for message in messages:
+                if time.monotonic() - ended_s > _RESULT_S:
+                    raise DmiError(f"run {run_id} has ended, and its result is not stored; see `dmi status`")
                 match message:
                     case Result() if message.run_id == run_id:
                         return message.model_dump(mode="json", exclude_unset=True)
@@ -76,6 +79,8 @@ async def follow(place: Place, run_id: str, attended: bool = True) -> dict[str, 
                         bar.show(message)
                         if message.state == "paused" and message.reason and not attended:
                             raise DmiError(f"the run has paused: {message.reason.message}")
+                    case State():
+                        ended_s = min(ended_s, time.monotonic())
                     case Event() if message.level != "info":
                         bar.say(f"{message.level}: {message.message}")
                         if message.code == "run_paused" and attended:

@@ -1,8 +1,7 @@
 """Reaching a rig's service from the command line."""
 
-import asyncio
 from collections.abc import AsyncIterator, Awaitable, Mapping
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager
 from typing import Any
 
 from daq.cli.loop import ENDING, signalled
@@ -14,7 +13,6 @@ from daq.mqtt.messages import Environment, Position, State, Status
 from daq.tasks import race
 
 _BAD_INPUT = {"bad_plan", "bad_command", "too_large", "too_deep", "out_of_travel", "too_fast"}
-_TELEMETRY_WAIT_S = 3.0
 
 
 async def rig_at(place: Place) -> str:
@@ -65,10 +63,9 @@ async def snapshot(client: Client) -> dict[str, Any]:
     document = {"rig": client.rig, **status.model_dump(mode="json")}
     if status.online:
         document |= (await client.latest(State)).model_dump(mode="json")
-        with suppress(TimeoutError):
-            async with asyncio.timeout(_TELEMETRY_WAIT_S):
-                for kind in (Position, Environment):
-                    document[kind.__name__.lower()] = (await client.latest(kind)).model_dump(mode="json")
+        # The retained status outlives a service that hangs. Telemetry does not, and its absence raises.
+        for kind in (Position, Environment):
+            document[kind.__name__.lower()] = (await client.latest(kind)).model_dump(mode="json")
     return document
 
 

@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 
 from daq.cli.options import DEFAULT_RIG, Json
-from daq.cli.show import print_json, print_result
+from daq.cli.show import print_json
+from daq.cli.show_result import print_result
 from daq.errors import DmiError, InputError
 
 commands = typer.Typer()
@@ -39,7 +40,7 @@ def demo(
 @commands.command()
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR")],
-    template: Annotated[str, typer.Option(metavar="NAME", help="full, minimal or sim.")] = "full",
+    template: Annotated[str, typer.Option(metavar="NAME", help="full, minimal, nist-2010 or sim.")] = "full",
 ) -> None:
     """Write a commented rig.toml and plans."""
     from daq.config.examples import copy_template

@@ -5,14 +5,6 @@ import sys
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-_MEANINGS = {
-    "A": "accuracy",
-    "E": "systematic error",
-    "M": "range of the mean",
-    "R": "repeatability",
-    "B": "reversal",
-}
-
 
 def print_json(document: object) -> None:
     print(json.dumps(document, indent=2, allow_nan=False))
@@ -37,46 +29,9 @@ def print_table(rows: Sequence[Sequence[object]], right: Sequence[int] = ()) -> 
         print("  ".join(padded).rstrip())
 
 
-def print_result(result: Mapping[str, Any], as_json: bool) -> None:
-    if as_json:
-        print_json(result)
-        return
-    print(printable(_title(result)))
-    if reason := result.get("reason"):
-        print(printable(f"{reason['code']}: {reason['message']}"))
-    if result.get("iso230_2"):
-        print()
-        _print_parameters(result["iso230_2"])
-    remarks = [*result.get("departures", ()), *result.get("interruptions", ()), *result.get("alarms", ())]
-    if remarks:
-        print()
-    for message in dict.fromkeys(remark["message"] for remark in remarks):
-        print(printable(f"Note: {message}"))
-
-
-def _title(result: Mapping[str, Any]) -> str:
-    if result.get("run_id") is None:
-        return str(result["source"])
-    revision = f", revision {result['revision']}" if result["revision"] > 1 else ""
-    simulated = " (SIMULATED)" if result["simulated"] else ""
-    return f"Run {result['run_id']}{revision}: {result['outcome'] or 'not ended'}{simulated}"
-
-
-def _print_parameters(values: Mapping[str, float | None]) -> None:
-    largest = max((abs(value) for value in values.values() if value is not None), default=0.0)
-    unit, per_nm, decimals = ("µm", 1e-3, 3) if largest >= 5000 else ("nm", 1.0, 1)
-
-    def cell(key: str) -> str | None:
-        if f"{key}_nm" not in values:
-            return ""
-        value = values[f"{key}_nm"]
-        return None if value is None else f"{value * per_nm:.{decimals}f}"
-
-    rows: list[list[object]] = [[f"ISO 230-2, in {unit}", "", "both ways", "up", "down"]]
-    for symbol, meaning in _MEANINGS.items():
-        rows.append([meaning, symbol, cell(symbol), cell(f"{symbol}_up"), cell(f"{symbol}_down")])
-    rows.append(["mean reversal", "", cell("B_mean"), "", ""])
-    print_table(rows, right=(2, 3, 4))
+def symbol_of(key: str) -> str:
+    """`R_up_nm` is R up. Arrows are beyond some Windows consoles."""
+    return key.removesuffix("_nm").replace("_", " ")
 
 
 def describe_state(state: Mapping[str, Any]) -> str:

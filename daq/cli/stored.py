@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from daq.cli.options import DatabaseUrl, Json, Output, Place, Revision, RigFile, RigName, locate
-from daq.cli.show import print_json, print_result, print_table
+from daq.cli.show import print_json, print_table
+from daq.cli.show_result import print_result
 from daq.errors import InputError
 
 if TYPE_CHECKING:

@@ -2,9 +2,11 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, ConfigDict, Field, model_validator
 
 from daq.config.names import Name
+from daq.config.section import Positive, Section
+from daq.config.uncertainty import Spread, Uncertainty
 from daq.metrology.air import Equation
 
 AIR = "air"
@@ -25,11 +27,6 @@ Speed = Annotated[float, Field(ge=1e-4, le=5000)]
 Overrun = Annotated[float, Field(ge=1e-4, le=1000)]
 Dwell = Annotated[float, Field(ge=0, le=3600)]
 Average = Annotated[float, Field(ge=0.01, le=600)]
-Positive = Annotated[float, Field(gt=0)]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
 
 
 class Instrument(Section):
@@ -97,6 +94,10 @@ class Sensor(Section):
     thermistor: Thermistor | None = None
     gain: float = Field(1.0, gt=0.5, lt=2)
     offset: float = 0.0
+    uncertainty: Spread | None = None
+    change_uncertainty: Spread | None = None
+    calibration: str | None = Field(None, min_length=1, max_length=200)
+    """Sensors that name the same one have correlated errors."""
 
     @model_validator(mode="before")
     @classmethod
@@ -135,12 +136,17 @@ class Geometry(Section):
 class Scale(Section):
     probe: str
     alpha_ppm_per_k: float = Field(ge=-50, le=300)
+    alpha_uncertainty: Spread | None = None
+    lag_s: float = Field(0.0, ge=0, le=36_000)
+    """The time constant with which the metal follows its probe."""
 
 
 class Member(Scale):
     name: str
     length_mm: Positive
     sign: Sign
+    lag_uncertainty: Spread | None = None
+    identified_from: str | None = Field(None, max_length=200)
 
 
 class Defaults(Section):
@@ -177,6 +183,7 @@ class Rig(Section):
     scale: Scale | None = None
     defaults: Defaults = Defaults()
     limits: Limits = Limits()
+    uncertainty: Uncertainty = Uncertainty()
 
     @property
     def sensors(self) -> dict[str, Sensor]:
@@ -211,6 +218,10 @@ class Rig(Section):
     def _settings_agree(self) -> Self:
         if self.refractometer and self.refractometer.axis == self.laser.axis:
             raise ValueError("refractometer.axis: the stage is already measured on that axis")
+        if self.scale and self.uncertainty.expansion_ppm:
+            raise ValueError(
+                "uncertainty.expansion_ppm: with a [scale], give scale.alpha_uncertainty instead"
+            )
         if self.defaults.speed_mm_s > self.stage.max_speed_mm_s:
             raise ValueError("defaults.speed_mm_s: it is above stage.max_speed_mm_s")
         return self

@@ -24,8 +24,8 @@ _POINT_COLUMNS = (
 def _points(archive: Archive, stored: StoredRun) -> Rows:
     """Those that count, so that the file is a points table with the run's own result."""
     yield _POINT_COLUMNS
-    for point in stored.points:
-        if not point.superseded:
+    for point in stored.points():
+        if point.counts:
             row = point.document(stored.run) | {"alarms": " ".join(point.alarms)}
             yield [row[column] for column in _POINT_COLUMNS]
 

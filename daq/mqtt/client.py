@@ -130,7 +130,7 @@ class Client:
             # A run that was resumed has its earlier, interrupted result retained until it ends again.
             await feed.next(State, lambda state: state.run_id != run_id)
         with self.feed(retained=True) as feed:
-            return await feed.next(Result, lambda result: result.run_id == run_id)
+            return await self._in_time(feed, Result, lambda result: result.run_id == run_id)
 
     async def pause(self) -> None:
         await self.command("pause")

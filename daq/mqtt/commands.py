@@ -6,7 +6,8 @@ from typing import Any
 
 from pydantic import AwareDatetime, Field
 
-from daq.config.rig import Section, Speed
+from daq.config.rig import Speed
+from daq.config.section import Section
 from daq.errors import InputError
 from daq.files.toml import validate
 from daq.runs.plan import Plan, Position, plan_from

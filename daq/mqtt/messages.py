@@ -142,6 +142,12 @@ class Result(Message):
     iso230_2: dict[str, float | None] | None = None
     targets: list[dict[str, Any]] = []
     departures: list[Reason] = Field([], description="Where the test departs from the standard")
+    uncertainty: dict[str, Any] | None = Field(None, description="Expanded with k = 2, and its contributions")
+    verdict: dict[str, Any] | None = Field(None, description="Where the plan has a specification")
+    drift_corrected: dict[str, Any] | None = Field(
+        None, description="Where the plan asks for drift correction"
+    )
+    drift: dict[str, Any] | None = Field(None, description="The result of a drift test")
     plan: dict[str, Any]
     instruments: dict[str, dict[str, str]]
     compensation: dict[str, Any]

@@ -6,7 +6,7 @@ from pathlib import Path
 from daq.config.sensors import sensor_values
 from daq.files.results import evaluate_file
 from daq.reports.model import Report
-from daq.runs.result import kept_points
+from daq.runs.positioning_tally import kept_points
 from daq.runs.stored import StoredRun
 from daq.store.queries import Archive
 
@@ -21,7 +21,7 @@ def report_of_file(path: Path) -> Report:
 
 
 def report_of_run(archive: Archive, stored: StoredRun) -> Report:
-    kept = [point for point in stored.points if not point.superseded]
+    kept = [point for point in stored.points() if point.counts]
     corrections = {key: [(point.time_s, getattr(point, key)) for point in kept] for key in _CORRECTIONS}
     return Report(
         result=stored.result,

@@ -11,11 +11,10 @@ from daq.alarms import Alarm, Effect
 from daq.clock import Clock
 from daq.runs import guards
 from daq.runs.activity import Activity, Work
+from daq.runs.kinds import KINDS, Procedure
 from daq.runs.logbook import Logbook
 from daq.runs.measuring import Measuring
 from daq.runs.plan import Plan, plan_from
-from daq.runs.positioning import Positioning
-from daq.runs.program import Program, expand
 from daq.runs.recording import History, Recording
 from daq.runs.recovery import Interrupted
 from daq.runs.states import Refused, State, require
@@ -48,7 +47,7 @@ class Conductor:
         self._clock = clock
         self._outlet = outlet
         self._interrupted: Interrupted | None = None
-        self._run: tuple[Recording, Positioning] | None = None
+        self._run: tuple[Recording, Procedure] | None = None
         self._task: asyncio.Task[None] | None = None
         self._activity: Activity | None = None
         self._doing: str | None = None
@@ -87,11 +86,11 @@ class Conductor:
 
     def start(self, plan: Plan) -> dict[str, Any]:
         self._require("start")
-        program = self._checked_program(plan)
+        self._check(plan)
         self._interrupted = None
         recording = self._logbook.open_run(plan.resolved(self._station.rig.defaults), self._station)
-        self._open(program, recording, "run_started")
-        return {"run_id": recording.run.run_id, "points_total": len(program.steps)}
+        progress = self._open(plan, recording, "run_started").progress()
+        return {"run_id": recording.run.run_id, "points_total": progress["points_total"]}
 
     def pause(self) -> dict[str, Any]:
         self._require("pause")
@@ -107,11 +106,11 @@ class Conductor:
             raise Refused(
                 "nothing_to_resume", "only a paused run, or the last run if interrupted, can be resumed"
             )
-        program = self._checked_program(plan_from(run.plan, run.run_id))
+        self._check(plan := plan_from(run.plan, run.run_id))
         if self._interrupted:
             self._interrupted.require_same_rig(self._station)
             history, self._interrupted = self._interrupted.history, None
-            self._open(program, self._logbook.reopen_run(run, history, self._station), "run_resumed")
+            self._open(plan, self._logbook.reopen_run(run, history, self._station), "run_resumed")
         else:
             self._alarms.emit("info", "run_resumed", f"run {run.run_id} goes on")
             self._begin("resuming", self._conduct)
@@ -174,12 +173,11 @@ class Conductor:
         if self._task and command != "pause":
             raise Refused("busy", f"cannot {command} while the run is ending")
 
-    def _checked_program(self, plan: Plan) -> Program:
-        program = expand(plan, self._station.rig.defaults)
-        guards.within_limits(self._station, program.reach_mm, program.settings.speed_mm_s)
+    def _check(self, plan: Plan) -> None:
+        settings = plan.settings(self._station.rig.defaults)
+        guards.within_limits(self._station, KINDS[plan.kind].reach_mm(plan, settings), settings.speed_mm_s)
         guards.stage_ready(self._station)
         guards.can_measure(self._station)
-        return program
 
     def _faults(self) -> list[Alarm]:
         return [alarm for alarm in self._alarms.active if alarm.effect is Effect.FAULT]
@@ -200,20 +198,20 @@ class Conductor:
         elif always:
             self._station.axis.stop_soon()
 
-    def _open(self, program: Program, recording: Recording, code: str) -> None:
-        measuring = Measuring(self._station, program.settings)
-        self._run = (
-            recording,
-            Positioning(program, measuring, recording, partial(self._on_point, recording.run)),
-        )
+    def _open(self, plan: Plan, recording: Recording, code: str) -> Procedure:
+        measuring = Measuring(self._station, plan.settings(self._station.rig.defaults))
+        recording.on_stored = partial(self._on_point, recording.run)
+        self._run = recording, (procedure := KINDS[plan.kind].procedure(plan, measuring, recording))
         self._begin("starting", self._conduct)
         self._alarms.emit("info", code, f"run {recording.run.run_id} is under way")
         for alarm in self._alarms.active:
             if alarm.effect is Effect.NONE:
                 self._alarms.emit("alarm", alarm.code, alarm.message, subject=alarm.subject)
+        return procedure
 
     def _on_point(self, run: Run, point: MeasuredPoint) -> None:
-        self._outlet.point(point.document(run))
+        if not point.reference:
+            self._outlet.point(point.document(run))
         self.announce()
 
     async def _conduct(self) -> None:
@@ -260,7 +258,7 @@ class Conductor:
             "warning" if cause else "info", f"run_{outcome}", message, cause=cause and cause.code
         )
         recording.close()
-        history = History(recording.points, recording.events)
+        history = History(recording.tally, recording.events)
         document = await self._logbook.close_run(
             recording.run, history, ended_at=self._clock.utc(), outcome=outcome, reason=reason
         )

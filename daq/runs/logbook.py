@@ -3,7 +3,7 @@
 import asyncio
 import itertools
 import secrets
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from datetime import timedelta
 from typing import Any
@@ -13,10 +13,11 @@ from daq.acquisition.station import Station
 from daq.alarms import Alarms, Event
 from daq.clock import Clock
 from daq.config.rig import Rig
+from daq.runs.kinds import tally_of
 from daq.runs.recording import History, Recording
 from daq.runs.result import result_document
 from daq.store.queries import LIVE, Archive
-from daq.store.records import Run, Write
+from daq.store.records import MeasuredPoint, Run, Write
 from daq.store.writer import Writer
 
 
@@ -60,7 +61,7 @@ class Logbook:
         )
         self._writer.put(Write("runs", vars(run)))
         self.run_id = run.run_id
-        return Recording(run, History(), station, self._writer)
+        return Recording(run, History(tally_of(run.kind)), station, self._writer)
 
     def reopen_run(self, run: Run, history: History, station: Station) -> Recording:
         """The run's time goes on from the wall clock, but never backwards."""
@@ -76,9 +77,7 @@ class Logbook:
     async def close_run(self, run: Run, history: History, **ending: Any) -> dict[str, Any]:
         """Queue the run's ending and its result together, and return the result."""
         rig = Rig.model_validate(run.config)
-        document = await asyncio.to_thread(
-            result_document, replace(run, **ending), rig, LIVE, history.points, history.events
-        )
+        document = await asyncio.to_thread(result_document, replace(run, **ending), rig, LIVE, history)
         row = {"run_id": run.run_id, "revision": LIVE, "created_at": self._clock.utc(), "config": run.config}
         self._writer.put(Write("results", {**row, "document": document}))
         self._update(run, **ending)
@@ -94,8 +93,15 @@ class Logbook:
         )
 
 
-def stored_history(archive: Archive, run: Run) -> History:
+def stored_history(archive: Archive, run: Run, points: Iterable[MeasuredPoint] | None = None) -> History:
+    """With the live points, unless others are given."""
     sample, state, time_s = archive.extent(run.run_id)
     events = [event for event in archive.events(run.run_id) if event.level != "info"]
     time_s = max([time_s, *((event.time - run.started_at).total_seconds() for event in events)])
-    return History(archive.points(run.run_id), events, sample, state, time_s)
+    return History(
+        tally_of(run.kind, archive.each_point(run.run_id) if points is None else points),
+        events,
+        sample,
+        state,
+        time_s,
+    )

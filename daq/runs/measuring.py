@@ -2,15 +2,18 @@
 
 import asyncio
 import time
+from typing import Any
 
 from daq.acquisition.axis import stage_fault
-from daq.acquisition.samples import Window
+from daq.acquisition.samples import Average, Window
 from daq.acquisition.station import Station
 from daq.alarms import Alarm, Effect, Trouble
 from daq.analysis.iso230_2 import Direction
 from daq.config.rig import LASER, Defaults, Laser
 from daq.metrology.compensation import NM_PER_MM, Datum
 from daq.runs.program import run_up_mm
+from daq.runs.recording import Recording
+from daq.store.records import MeasuredPoint
 
 _RATIO_TOLERANCE = 0.2
 """Wide enough for backlash in a short move, and narrow enough to tell one optics factor from the next."""
@@ -58,18 +61,50 @@ class Measuring:
         return abs(window.average.range_cycles * self._mm_per_cycle) * NM_PER_MM
 
     async def zero(self, position_mm: float) -> None:
+        if wait_s := self.station.compensator.unsettled_s:
+            message = f"the probes are followed for {wait_s:.0f} s more, to know the metal that lags them"
+            self.station.alarms.emit("info", "lag_settling", message)
+        while self.station.compensator.unsettled_s:
+            await asyncio.sleep(0.1)
         window = await self.average()
         assert window.conditions
         datum = Datum(position_mm, window.average.cycles, window.conditions)
         self._datum_shifted = self._room_changed(window, datum, "the datum")
         self.station.laser.zero(position_mm, window)
 
-    def alarms_of(self, window: Window) -> list[str]:
+    def _alarms_of(self, window: Window) -> list[str]:
         """The codes that the point from this window carries."""
         correction = self.station.compensator.correction
         changed = correction is not None and self._room_changed(window, correction.datum, "a point")
         codes = {alarm.code for alarm in self.station.alarms.active}
         return sorted(codes | {_ROOM_CHANGING} if changed or self._datum_shifted else codes)
+
+    def point(
+        self,
+        recording: Recording,
+        window: Window,
+        step: int,
+        target_mm: float,
+        cycle: int,
+        direction: Direction,
+    ) -> MeasuredPoint:
+        if not self.station.laser.zeroed:
+            raise Trouble(Alarm("not_zeroed", LASER, "the laser has lost its datum", Effect.PAUSE))
+        fields = compensated_fields(window.average, target_mm)
+        self.station.agreement.require(target_mm + fields["deviation_nm"] / NM_PER_MM, target_mm)
+        return MeasuredPoint(
+            first_sample=recording.sample(window.first),
+            samples=window.average.samples,
+            time_s=recording.time_s(window.start_s),
+            duration_s=window.duration_s,
+            step=step,
+            target_mm=target_mm,
+            cycle=cycle,
+            direction=direction,
+            range_nm=self.range_nm(window),
+            alarms=self._alarms_of(window),
+            **fields,
+        )
 
     async def check_optics(self, reach_mm: tuple[float, float]) -> None:
         """One small move towards the far end of the run's range, seen by both the laser and the controller."""
@@ -112,6 +147,23 @@ class Measuring:
         raise Trouble(
             Alarm("unsteady", LASER, f"no usable window at this target: {window.doubt}", Effect.PAUSE)
         )
+
+
+def compensated_fields(average: Average, target_mm: float) -> dict[str, Any]:
+    """The fields of a point that depend on the compensation."""
+    mean, correction = average.breakdown(), average.correction
+    return {
+        "deviation_nm": (mean.position_mm - target_mm) * NM_PER_MM,
+        "index_nm": mean.index_nm,
+        "dead_path_nm": mean.dead_path_nm,
+        "loop_nm": mean.loop_nm,
+        "scale_nm": mean.scale_nm,
+        "conditions": {
+            "now": dict(correction.now.sensors),
+            "datum": dict(correction.datum.conditions.sensors),
+            "datum_mm": correction.datum.position_mm,
+        },
+    }
 
 
 def name_mismatch(ratio: float, laser: Laser) -> tuple[str, str] | None:

@@ -7,10 +7,13 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from daq.config.rig import Average, Defaults, Dwell, Overrun, Positive, Section, Speed
+from daq.config.rig import Average, Defaults, Dwell, Overrun, Speed
+from daq.config.section import Positive, Section
+from daq.errors import InputError
 from daq.files.toml import validate
 
 MAX_TARGETS, MAX_CYCLES, MAX_POINTS, MAX_TEXT = 2000, 200, 50_000, 2000
+MAX_DAYS = 31
 _DECIMALS = 7
 
 
@@ -46,6 +49,33 @@ class BasePlan(Section):
         return self.model_dump(exclude_none=True) | self.settings(defaults).model_dump()
 
 
+class Specification(Section):
+    """The most that each parameter may be. They are full widths, so a data sheet's ±25 nm is 50."""
+
+    A_nm: Positive | None = None
+    A_up_nm: Positive | None = None
+    A_down_nm: Positive | None = None
+    E_nm: Positive | None = None
+    E_up_nm: Positive | None = None
+    E_down_nm: Positive | None = None
+    M_nm: Positive | None = None
+    R_nm: Positive | None = None
+    R_up_nm: Positive | None = None
+    R_down_nm: Positive | None = None
+    B_nm: Positive | None = None
+    guard_band: float = Field(1.0, ge=0, le=10, description="In multiples of U; 0 is simple acceptance")
+
+    @property
+    def limits_nm(self) -> dict[str, float]:
+        return self.model_dump(exclude_none=True, exclude={"guard_band"})
+
+    @model_validator(mode="after")
+    def _has_a_limit(self) -> Self:
+        if not self.limits_nm:
+            raise ValueError("give at least one limit, such as A_nm")
+        return self
+
+
 class PositioningPlan(BasePlan):
     kind: Literal["iso230-2"] = "iso230-2"
     targets_mm: Annotated[list[Position], Field(min_length=1, max_length=MAX_TARGETS)] | None = None
@@ -58,6 +88,8 @@ class PositioningPlan(BasePlan):
     sequence: Literal["standard", "step"] = "standard"
     directions: Literal["both", "up", "down"] = "both"
     warmup_cycles: int = Field(0, ge=0, le=1000)
+    drift_correction: bool = False
+    specification: Specification | None = None
 
     @property
     def targets(self) -> list[float]:
@@ -99,8 +131,18 @@ class PositioningPlan(BasePlan):
         return self
 
 
-Plan = PositioningPlan
+class DriftPlan(BasePlan):
+    kind: Literal["drift"]
+    position_mm: Position
+    duration_s: float = Field(ge=1, le=MAX_DAYS * 86_400)
+
+
+Plan = PositioningPlan | DriftPlan
+PLANS: dict[str, type[Plan]] = {"iso230-2": PositioningPlan, "drift": DriftPlan}
 
 
 def plan_from(data: object, source: str) -> Plan:
-    return validate(PositioningPlan, data, source)
+    kind = data.get("kind", "iso230-2") if isinstance(data, dict) else "iso230-2"
+    if not isinstance(kind, str) or kind not in PLANS:
+        raise InputError(f"{source}: kind: choose from {', '.join(PLANS)}")
+    return validate(PLANS[kind], data, source)

@@ -3,44 +3,37 @@
 import asyncio
 import time
 from collections.abc import Callable
+from dataclasses import replace
+from itertools import accumulate
 from typing import Any
 
-from daq.acquisition.samples import Window
-from daq.alarms import Alarm, Effect, Trouble
-from daq.config.rig import LASER
-from daq.metrology.compensation import NM_PER_MM, Breakdown
 from daq.runs.measuring import Measuring
-from daq.runs.program import Program, Step
+from daq.runs.plan import PositioningPlan
+from daq.runs.positioning_tally import PositioningTally
+from daq.runs.program import expand
 from daq.runs.recording import Recording
-from daq.store.records import MeasuredPoint
 
 
 class Positioning:
-    """`perform` may be cancelled at any moment and called again; it goes on from what has been recorded."""
-
-    def __init__(
-        self,
-        program: Program,
-        measuring: Measuring,
-        recording: Recording,
-        announce: Callable[[MeasuredPoint], None],
-    ) -> None:
-        self._program = program
+    def __init__(self, plan: PositioningPlan, measuring: Measuring, recording: Recording) -> None:
+        assert isinstance(recording.tally, PositioningTally)
+        self._program = program = expand(plan, measuring.settings)
         self._measuring = measuring
         self._station = measuring.station
         self._recording = recording
-        self._announce = announce
-        self._next = max((point.step + 1 for point in recording.points if not point.superseded), default=0)
-        self._warmups_left = 0 if recording.points else program.warmup_cycles
+        self._tally = recording.tally
+        self._next = max((point.step + 1 for point in self._tally.points), default=0)
+        self._warmups_left = 0 if self._next else program.warmup_cycles
         self._checked = False
         self._step_s = program.duration_s() / len(program.steps)
+        self._points_before = [0, *accumulate(not step.reference for step in program.steps)]
 
     def progress(self) -> dict[str, Any]:
         steps = self._program.steps
         step = steps[min(self._next, len(steps) - 1)]
         return {
-            "points_done": self._next,
-            "points_total": len(steps),
+            "points_done": self._points_before[self._next],
+            "points_total": self._points_before[-1],
             "progress": self._next / len(steps),
             "remaining_s": round((len(steps) - self._next) * self._step_s, 1),
             "cycle": step.cycle,
@@ -71,58 +64,30 @@ class Positioning:
             if step.run_up or number == first:
                 await self._measuring.move(self._program.run_up_mm(step))
             await self._measuring.move(step.target_mm)
-            point = self._point(number, step, await self._measuring.average())
+            window = await self._measuring.average()
+            point = self._measuring.point(
+                self._recording, window, number, step.target_mm, step.cycle, step.direction
+            )
             self._next = number + 1
             self._step_s += ((time.monotonic() - started_s) / (self._next - first) - self._step_s) / 4
-            await self._record(point)
-
-    async def _record(self, point: MeasuredPoint) -> None:
-        stored = self._recording.add_point(point)
-        stored.add_done_callback(lambda _: self._announce(point))
-        await asyncio.shield(stored)
+            await asyncio.shield(self._recording.add_point(replace(point, reference=step.reference)))
 
     def _repeat_group(self) -> None:
         """The points of one cycle must share one datum."""
-        steps = self._program.steps
+        steps, points = self._program.steps, self._tally.points
         step = steps[self._next]
         self._next = next(i for i, other in enumerate(steps) if other.group == step.group)
-        if self._recording.points:
-            count = self._recording.supersede(self._next)
-            message = (
-                f"the laser is zeroed again at {self._program.datum.target_mm:g} mm and the test goes on from "
-                f"cycle {steps[self._next].cycle} at {steps[self._next].target_mm:g} mm; {count} points are set "
-                "aside and measured again. The stage's scatter at the datum shifts all later points alike"
-            )
-            self._station.alarms.emit(
-                "warning", "cycle_repeated", message, first_step=self._next, superseded=count
-            )
-
-    def _point(self, number: int, step: Step, window: Window) -> MeasuredPoint:
-        if not self._station.laser.zeroed:
-            raise Trouble(Alarm("not_zeroed", LASER, "the laser has lost its datum", Effect.PAUSE))
-        mean = window.average.breakdown()
-        self._station.agreement.require(mean.position_mm, step.target_mm)
-        return MeasuredPoint(
-            first_sample=self._recording.sample(window.first),
-            samples=window.average.samples,
-            time_s=self._recording.time_s(window.start_s),
-            duration_s=window.duration_s,
-            step=number,
-            target_mm=step.target_mm,
-            cycle=step.cycle,
-            direction=step.direction,
-            range_nm=self._measuring.range_nm(window),
-            alarms=self._measuring.alarms_of(window),
-            **compensated_fields(mean, step.target_mm),
+        if not points:
+            return
+        stale = [point for point in points if point.step >= self._next]
+        for point in stale:
+            self._recording.supersede(point)
+        count = sum(point.counts for point in stale)
+        message = (
+            f"the laser is zeroed again at {self._program.datum.target_mm:g} mm and cycle {steps[self._next].cycle} "
+            f"begins anew; points set aside and measured again: {count}. "
+            "The stage's scatter at the datum shifts all later points alike"
         )
-
-
-def compensated_fields(mean: Breakdown, target_mm: float) -> dict[str, Any]:
-    """The fields of a point that depend on the compensation."""
-    return {
-        "deviation_nm": (mean.position_mm - target_mm) * NM_PER_MM,
-        "index_nm": mean.index_nm,
-        "dead_path_nm": mean.dead_path_nm,
-        "loop_nm": mean.loop_nm,
-        "scale_nm": mean.scale_nm,
-    }
+        self._station.alarms.emit(
+            "warning", "cycle_repeated", message, first_step=self._next, superseded=count
+        )

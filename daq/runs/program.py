@@ -1,6 +1,6 @@
 """A positioning plan as a list of steps, so that every move is known before the first is made."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from daq.analysis.iso230_2 import Direction
@@ -20,6 +20,8 @@ class Step:
     """Steps that are repeated together after the laser lost its count: a cycle, or in the step cycle a target."""
     run_up: bool
     """Whether the stage first goes to the overrun position, to arrive from the right side."""
+    reference: bool = False
+    """A return to the datum, to see the drift."""
 
 
 @dataclass(frozen=True)
@@ -57,20 +59,38 @@ def run_up_mm(target_mm: float, direction: Direction, overrun_mm: float) -> floa
 
 
 def expand(plan: PositioningPlan, defaults: Defaults) -> Program:
-    directions: tuple[Direction, ...] = ("up", "down") if plan.directions == "both" else (plan.directions,)
-    cycles, targets = range(1, plan.cycles + 1), plan.targets
-    if plan.sequence == "step":
-        steps = [
-            Step(target, cycle, direction, group, run_up=True)
-            for group, target in enumerate(targets)
-            for cycle in cycles
-            for direction in directions
-        ]
-    else:
-        steps = [
+    passes = _step_cycle(plan) if plan.sequence == "step" else _standard_cycle(plan)
+    datum, steps = passes[0][0], list[Step]()
+    for one_pass in passes:
+        visit = replace(datum, cycle=one_pass[0].cycle, group=one_pass[0].group, reference=True)
+        # A group may be measured again under a new datum, so each begins with a visit of its own.
+        begins_group = not steps or steps[-1].group != visit.group
+        steps += [*[visit] * begins_group, *one_pass, visit] if plan.drift_correction else one_pass
+    return Program(tuple(steps), plan.settings(defaults), plan.warmup_cycles)
+
+
+def _directions(plan: PositioningPlan) -> tuple[Direction, ...]:
+    return ("up", "down") if plan.directions == "both" else (plan.directions,)
+
+
+def _standard_cycle(plan: PositioningPlan) -> list[list[Step]]:
+    targets = plan.targets
+    return [
+        [
             Step(target, cycle, direction, cycle, run_up=i == 0)
-            for cycle in cycles
-            for direction in directions
             for i, target in enumerate(targets if direction == "up" else reversed(targets))
         ]
-    return Program(tuple(steps), plan.settings(defaults), plan.warmup_cycles)
+        for cycle in range(1, plan.cycles + 1)
+        for direction in _directions(plan)
+    ]
+
+
+def _step_cycle(plan: PositioningPlan) -> list[list[Step]]:
+    return [
+        [
+            Step(target, cycle, direction, group, run_up=True)
+            for cycle in range(1, plan.cycles + 1)
+            for direction in _directions(plan)
+        ]
+        for group, target in enumerate(plan.targets)
+    ]

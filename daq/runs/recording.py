@@ -4,12 +4,14 @@ import asyncio
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Protocol
 
 from daq.acquisition.compensator import Reading
+from daq.acquisition.lag import in_ticks
 from daq.acquisition.samples import Flag, Samples, Window
 from daq.acquisition.station import Station
 from daq.alarms import Event
+from daq.config.rig import Rig
 from daq.store.queries import LIVE
 from daq.store.records import MeasuredPoint, Run, Span, Write
 from daq.store.writer import Writer
@@ -19,11 +21,20 @@ BLOCK_S = 0.2
 _KEPT_EVENTS = 1000
 
 
+class Tally(Protocol):
+    """What a kind of test keeps of its points in order to evaluate them."""
+
+    def add(self, point: MeasuredPoint) -> None: ...
+
+    def evaluate(self, run: Run, rig: Rig) -> dict[str, Any]:
+        """Its part of the result document."""
+
+
 @dataclass(frozen=True)
 class History:
-    """What an interrupted run had stored."""
+    """What a run has stored so far."""
 
-    points: Sequence[MeasuredPoint] = ()
+    tally: Tally
     events: Sequence[Event] = ()
     sample: int = 0
     state: int = 0
@@ -35,7 +46,8 @@ class Recording:
 
     def __init__(self, run: Run, history: History, station: Station, writer: Writer) -> None:
         self.run = run
-        self.points = list(history.points)
+        self.tally = history.tally
+        self.on_stored: Callable[[MeasuredPoint], None] = lambda _: None
         self.events = list(history.events)
         """The alarms and interruptions, for the result."""
         self.lost_samples = 0
@@ -44,7 +56,7 @@ class Recording:
         self._sample_shift = history.sample - station.laser.next_sample
         # A block that was stored just before a crash may name a state whose reading was not.
         self._state_shift = history.state + 1000 * bool(history.sample) - station.compensator.state
-        self._origin_s = time.monotonic() - history.time_s
+        self._origin_s = in_ticks(time.monotonic() - history.time_s)
         self._pending: list[Samples] = []
         self._hooks: list[tuple[list[Any], Callable[..., None]]] = [
             (station.laser.on_samples, self._take_samples),
@@ -69,20 +81,17 @@ class Recording:
     def add_point(self, point: MeasuredPoint) -> asyncio.Future[None]:
         """Done when the point and the samples that it came from are durable."""
         self._flush()
-        self.points.append(point)
+        self.tally.add(point)
         self._put("points", revision=LIVE, **vars(point))
-        return self._writer.barrier()
+        stored = self._writer.barrier()
+        stored.add_done_callback(lambda _: self.on_stored(point))
+        return stored
 
-    def supersede(self, first_step: int) -> int:
-        """Set aside the points from this step on, which are about to be measured again. Returns how many."""
-        stale = [
-            i for i, point in enumerate(self.points) if point.step >= first_step and not point.superseded
-        ]
-        for i in stale:
-            self.points[i] = point = replace(self.points[i], superseded=True)
-            key = {"run_id": self.run.run_id, "revision": LIVE, "first_sample": point.first_sample}
-            self._writer.put(Write("points", {**key, "superseded": True}, update=True))
-        return len(stale)
+    def supersede(self, point: MeasuredPoint) -> None:
+        """Set aside a point that is about to be measured again."""
+        self.tally.add(replace(point, superseded=True))
+        key = {"run_id": self.run.run_id, "revision": LIVE, "first_sample": point.first_sample}
+        self._writer.put(Write("points", {**key, "superseded": True}, update=True))
 
     def _take_samples(self, samples: Samples) -> None:
         if self._pending and not _continues(self._pending[-1], samples):
@@ -133,14 +142,18 @@ class Recording:
         self._put(
             "readings",
             state=self._state(),
-            time_s=self.time_s(reading.time_s),
+            time_s=self.time_s(in_ticks(reading.time_s)),
             instrument=reading.instrument,
             raw=dict(reading.raw),
             calibrated=dict(values),
         )
 
     def _take_datum(self, snapshot: dict[str, Any], window: Window) -> None:
-        snapshot = {**snapshot, "duration_s": window.duration_s}
+        lags = {
+            key: {**lag, "time_s": lag["time_s"] and self.time_s(lag["time_s"])}
+            for key, lag in snapshot["lags"].items()
+        }
+        snapshot = {**snapshot, "lags": lags, "duration_s": window.duration_s}
         self._put("datums", state=self._state(), time_s=self.time_s(window.start_s), snapshot=snapshot)
 
     def _take_event(self, event: Event) -> None:

@@ -9,7 +9,7 @@ from daq.acquisition.compensator import Compensator, Reading
 from daq.acquisition.samples import Average
 from daq.config.rig import Rig, sensor_path
 from daq.errors import DmiError, InputError
-from daq.runs.positioning import compensated_fields
+from daq.runs.measuring import compensated_fields
 from daq.store.queries import Archive
 from daq.store.records import MeasuredPoint
 
@@ -65,8 +65,12 @@ class _Past:
 
 def replay(archive: Archive, run_id: str, rig: Rig, frozen: bool = False) -> list[MeasuredPoint]:
     """With `frozen`, the compensation keeps the values that it had when the laser was zeroed."""
+    return list(each_replayed(archive, run_id, rig, frozen))
+
+
+def each_replayed(archive: Archive, run_id: str, rig: Rig, frozen: bool = False) -> Iterator[MeasuredPoint]:
     past = _Past(archive, run_id, rig, frozen)
-    return [_again(archive, run_id, point, past) for point in archive.points(run_id)]
+    return (_again(archive, run_id, point, past) for point in archive.each_point(run_id))
 
 
 def _again(archive: Archive, run_id: str, point: MeasuredPoint, past: _Past) -> MeasuredPoint:
@@ -81,4 +85,4 @@ def _again(archive: Archive, run_id: str, point: MeasuredPoint, past: _Past) -> 
                 average.add(counts, block.counts_per_cycle, past.compensator.correction, span.state)
     if average.samples != point.samples:
         raise DmiError(f"the samples {point.time_s:.1f} s into the run were not all stored")
-    return replace(point, **compensated_fields(average.breakdown(), point.target_mm))
+    return replace(point, **compensated_fields(average, point.target_mm))

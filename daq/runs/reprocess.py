@@ -1,6 +1,8 @@
 """A stored run computed again, as a new revision beside the old."""
 
+from collections.abc import Iterator
 from datetime import UTC, datetime
+from itertools import islice
 from typing import Any
 
 import sqlalchemy as sa
@@ -8,12 +10,13 @@ import sqlalchemy as sa
 from daq.config.rig import Rig
 from daq.errors import DmiError, InputError
 from daq.runs.logbook import stored_history
-from daq.runs.replay import replay
+from daq.runs.replay import each_replayed
 from daq.runs.result import result_document
 from daq.store import schema
-from daq.store.database import apply
 from daq.store.queries import Archive
-from daq.store.records import Write
+from daq.store.records import MeasuredPoint
+
+_BATCH = 1000
 
 
 def reprocess(archive: Archive, run_id: str, rig: Rig | None = None) -> dict[str, Any]:
@@ -24,16 +27,27 @@ def reprocess(archive: Archive, run_id: str, rig: Rig | None = None) -> dict[str
     then = Rig.model_validate(run.config)
     rig = rig or then
     _require_same_axes(then, rig)
-    points = replay(archive, run_id, rig)
-    revision = max(archive.revisions(run_id)) + 1
-    document = result_document(run, rig, revision, points, stored_history(archive, run).events)
-    key = {"run_id": run_id, "revision": revision}
+    key: dict[str, Any] = {"run_id": run_id, "revision": archive.next_revision(run_id)}
+    points = _stored_in_passing(archive, key, each_replayed(archive, run_id, rig))
+    document = result_document(run, rig, key["revision"], stored_history(archive, run, points))
     row = {"created_at": datetime.now(UTC), "config": rig.model_dump(exclude_none=True), "document": document}
-    with archive.database.connect() as connection:
-        # A plain insert, so that of two people who reprocess at once one fails and neither is overwritten.
-        connection.execute(sa.insert(schema.results).values(**key, **row))
-        apply(connection, [Write("points", {**key, **vars(point)}) for point in points])
+    _insert(archive, schema.results, [key | row])
     return document
+
+
+def _stored_in_passing(
+    archive: Archive, key: dict[str, Any], points: Iterator[MeasuredPoint]
+) -> Iterator[MeasuredPoint]:
+    """In short transactions, which do not hold up a live run. The revision exists only once its result does."""
+    while batch := list(islice(points, _BATCH)):
+        _insert(archive, schema.points, [key | vars(point) for point in batch])
+        yield from batch
+
+
+def _insert(archive: Archive, table: sa.Table, rows: list[dict[str, Any]]) -> None:
+    """A plain insert, so that of two people who reprocess at once one fails and nothing is overwritten."""
+    with archive.database.connect() as connection:
+        connection.execute(sa.insert(table), rows)
 
 
 def _require_same_axes(then: Rig, now: Rig) -> None:

@@ -1,36 +1,27 @@
 """The result document of a run."""
 
-from collections.abc import Sequence
 from typing import Any
 
 from daq.alarms import Event
-from daq.analysis.iso230_2 import Point, evaluate
 from daq.clock import iso
 from daq.config.rig import Rig
-from daq.store.records import MeasuredPoint, Run
+from daq.runs.recording import History
+from daq.store.records import Run
 
 _INTERRUPTIONS = {"run_paused", "run_interrupted", "cycle_repeated"}
 
 
-def kept_points(points: Sequence[MeasuredPoint]) -> list[Point]:
-    return [Point(p.target_mm, p.cycle, p.direction, p.deviation_nm) for p in points if not p.superseded]
-
-
-def result_document(
-    run: Run, rig: Rig, revision: int, points: Sequence[MeasuredPoint], events: Sequence[Event]
-) -> dict[str, Any]:
+def result_document(run: Run, rig: Rig, revision: int, history: History) -> dict[str, Any]:
     return {
         **summary(run),
         "revision": revision,
         "software_version": run.software_version,
-        **evaluate(
-            kept_points(points), run.plan["targets_mm"], step_cycle=run.plan["sequence"] == "step"
-        ).document(),
+        **history.tally.evaluate(run, rig),
         "plan": run.plan,
         "instruments": run.instruments,
         "compensation": _compensation(rig),
-        "interruptions": [_brief(event) for event in events if event.code in _INTERRUPTIONS],
-        "alarms": [_brief(event) for event in events if event.level == "alarm"],
+        "interruptions": [_brief(event) for event in history.events if event.code in _INTERRUPTIONS],
+        "alarms": [_brief(event) for event in history.events if event.level == "alarm"],
     }
 
 

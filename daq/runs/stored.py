@@ -1,5 +1,6 @@
 """One revision of a stored run, read back."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,7 +22,10 @@ class StoredRun:
     rig: Rig
     """The configuration that this revision was computed with."""
     result: dict[str, Any]
-    points: list[MeasuredPoint]
+    archive: Archive
+
+    def points(self) -> Iterator[MeasuredPoint]:
+        return self.archive.each_point(self.run.run_id, self.revision)
 
 
 def find_run(archive: Archive, run_id: str, rig: str | None = None) -> Run:
@@ -36,13 +40,13 @@ def load_run(archive: Archive, run: Run, revision: int | None = None) -> StoredR
     """By default the newest revision. A run that has not ended is evaluated as far as it has come."""
     if run.outcome is None and revision in (None, LIVE):
         rig, history = Rig.model_validate(run.config), stored_history(archive, run)
-        result = result_document(run, rig, LIVE, history.points, history.events)
-        return StoredRun(run, LIVE, rig, result, list(history.points))
+        result = result_document(run, rig, LIVE, history)
+        return StoredRun(run, LIVE, rig, result, archive)
     if revision is None:
         revision = _newest_whole(archive, run)
     row = archive.result(run.run_id, revision)
     rig = Rig.model_validate(row["config"])
-    return StoredRun(run, revision, rig, row["document"], archive.points(run.run_id, revision))
+    return StoredRun(run, revision, rig, row["document"], archive)
 
 
 def _newest_whole(archive: Archive, run: Run) -> int:

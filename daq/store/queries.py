@@ -40,10 +40,21 @@ class Archive:
         )
 
     def points(self, run_id: str, revision: int = LIVE) -> list[MeasuredPoint]:
-        query = _select(t.points, MeasuredPoint).where(
-            t.points.c.run_id == run_id, t.points.c.revision == revision
+        return list(self.each_point(run_id, revision))
+
+    def each_point(self, run_id: str, revision: int = LIVE) -> Iterator[MeasuredPoint]:
+        """In flat memory, for a drift test of days."""
+        c, names = t.points.c, [field.name for field in fields(MeasuredPoint)]
+        for row in self._pages(c.first_sample, 1000, c.run_id == run_id, c.revision == revision):
+            yield MeasuredPoint(*(row[name] for name in names))
+
+    def next_revision(self, run_id: str) -> int:
+        """Points without a result are left by a reprocessing that is under way, or was killed."""
+        taken = (
+            sa.select(sa.func.max(table.c.revision)).where(table.c.run_id == run_id)
+            for table in (t.points, t.results)
         )
-        return [MeasuredPoint(**row) for row in self._rows(query.order_by(t.points.c.first_sample))]
+        return max(self._scalar(query) or LIVE for query in taken) + 1
 
     def events(self, run_id: str) -> list[Event]:
         query = _select(t.events, Event).where(t.events.c.run_id == run_id)

@@ -59,11 +59,20 @@ class MeasuredPoint:
     scale_nm: float
     range_nm: float
     alarms: list[str]
+    conditions: dict[str, Any]
+    """The sensors' values `now` and at the `datum`, and `datum_mm`."""
     superseded: bool = False
     """Set when its cycle was interrupted and measured again."""
+    reference: bool = False
+    """A return to the datum, which shows drift and is no part of the test."""
+
+    @property
+    def counts(self) -> bool:
+        return not (self.superseded or self.reference)
 
     def document(self, run: Run) -> dict[str, Any]:
-        return {"run_id": run.run_id, "time": iso(run.time(self.time_s)), **vars(self)}
+        fields = {key: value for key, value in vars(self).items() if key not in ("conditions", "reference")}
+        return {"run_id": run.run_id, "time": iso(run.time(self.time_s)), **fields}
 
 
 class Span(NamedTuple):

@@ -94,7 +94,9 @@ points = sa.Table(
     *_columns(samples=sa.BigInteger, time_s=sa.Double, duration_s=sa.Double, step=sa.Integer),
     *_columns(target_mm=sa.Double, cycle=sa.Integer, direction=Text, deviation_nm=sa.Double),
     *_columns(index_nm=sa.Double, dead_path_nm=sa.Double, loop_nm=sa.Double, scale_nm=sa.Double),
-    *_columns(range_nm=sa.Double, alarms=sa.JSON, superseded=sa.Boolean),
+    *_columns(
+        range_nm=sa.Double, alarms=sa.JSON, conditions=sa.JSON, superseded=sa.Boolean, reference=sa.Boolean
+    ),
 )
 
 results = sa.Table(

@@ -30,7 +30,7 @@ def test_the_model_undoes_the_physics(then, now, dead_mm, at_mm, sign, tracked):
     )
     cycles, conditions = seen(*now)
     if tracked:  # then the equation counts only at the datum
-        conditions = Conditions(1.0, conditions.temperatures_c, conditions.tracker_cycles)
+        conditions = Conditions(1.0, conditions.sensors, conditions.tracker_cycles)
     found = correction(setup, Datum(then[0], *seen(*then)), conditions).at(cycles)
     # What is left is of second order: the index's change times the growth of the dead path.
     second_order_mm = abs(now[1] - then[1]) * (abs(then[0] - at_mm) + 110) * 23.6e-6 * 5

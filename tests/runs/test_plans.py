@@ -8,6 +8,7 @@ from daq.config.examples import EXAMPLES
 from daq.config.rig import Defaults
 from daq.errors import InputError
 from daq.files.toml import read_toml
+from daq.runs.kinds import KINDS
 from daq.runs.plan import plan_from
 from daq.runs.program import expand
 
@@ -77,5 +78,6 @@ def test_a_bad_plan_names_its_key(data, words):
 
 @pytest.mark.parametrize("path", sorted((EXAMPLES / "plans").glob("*.toml")), ids=lambda path: path.name)
 def test_the_example_plans_fit_the_example_stage(path):
-    low, high = expand(plan_from(read_toml(path), path.name), Defaults()).reach_mm
+    plan = plan_from(read_toml(path), path.name)
+    low, high = KINDS[plan.kind].reach_mm(plan, Defaults())
     assert -2 <= low < high <= 52

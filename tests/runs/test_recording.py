@@ -8,6 +8,7 @@ from daq.acquisition.station import Station
 from daq.alarms import Alarms
 from daq.clock import Clock
 from daq.config.site import DatabaseSettings
+from daq.runs.kinds import tally_of
 from daq.runs.recording import History, Recording
 from daq.store.database import Database
 from daq.store.queries import Archive
@@ -21,7 +22,7 @@ async def test_a_long_recording_keeps_no_samples(tmp_path):
     station, writer = Station(make_rig(), alarms), Writer(database, "sim", alarms)
     await writer.open()
     run = Run("r", "sim", "iso230-2", "boot", datetime.now(UTC), True, "1", {}, {}, {})
-    recording, held = Recording(run, History(), station, writer), []
+    recording, held = Recording(run, History(tally_of("drift")), station, writer), []
     tracemalloc.start()
     for minute in range(6):
         for second in range(60 * minute, 60 * minute + 60):

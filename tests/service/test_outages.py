@@ -10,6 +10,8 @@ from itertools import pairwise
 import pytest
 import time_machine
 
+from daq.cli.options import Place
+from daq.cli.progress import follow
 from daq.errors import DmiError
 from daq.mqtt.messages import Point, Result, State, Status
 from daq.runs.replay import replay
@@ -158,3 +160,15 @@ async def test_a_step_of_the_wall_clock_changes_no_order_and_no_duration(lab, ho
     assert run.started_at < times[0] < times[-1] < run.ended_at < run.started_at + timedelta(seconds=lasted_s)
     assert later.run_id == second.run_id
     assert (later.started_at - run.started_at) / timedelta(hours=1) == pytest.approx(hours, abs=0.1)
+
+
+async def test_a_database_that_takes_no_write_ends_the_run_and_nobody_waits_for_ever(lab):
+    with lab.archive() as archive, archive.database.connect() as connection:
+        connection.exec_driver_sql("ALTER TABLE points RENAME TO hidden")
+    run_id = await lab.start()
+    with pytest.raises(DmiError, match="its result is not stored"):
+        await follow(Place("sim", lab.site.model_copy(update={"mqtt": lab.service.mqtt})), run_id)
+    assert (lab.heard.of(Point), lab.heard.of(State)[-1].reason.code) == ([], "storage_failed")
+    with lab.archive() as archive, archive.database.connect() as connection:
+        connection.exec_driver_sql("ALTER TABLE hidden RENAME TO points")
+    assert (await lab.client.result(run_id)).outcome == "failed"

@@ -40,10 +40,10 @@ async def test_a_corrected_calibration_gives_a_right_revision_beside_the_wrong_o
             reprocess(archive, run_id, make_rig(probes={"stage": {"offset": -0.2}}))
             newest = load_run(archive, run)
             assert (newest.revision, newest.rig.probes["stage"].offset) == (2, -0.2)
-            assert max(map(abs, errors_nm(lab.bench, archive, run, newest.points))) < RIGHT_NM
-            assert load_run(archive, run, 1).points == live
+            assert max(map(abs, errors_nm(lab.bench, archive, run, newest.points()))) < RIGHT_NM
+            assert list(load_run(archive, run, 1).points()) == live
             # 50 mm · 23.6 ppm/K · 0.2 K
-            assert newest.points[1].deviation_nm - live[1].deviation_nm == pytest.approx(236, abs=0.1)
+            assert list(newest.points())[1].deviation_nm - live[1].deviation_nm == pytest.approx(236, abs=0.1)
 
             assert reprocess(archive, run_id, make_rig(air={"equation": "edlen-1966"}))["revision"] == 3
             assert 1 < archive.points(run_id, 3)[1].deviation_nm - live[1].deviation_nm < 5

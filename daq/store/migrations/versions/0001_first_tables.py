@@ -74,7 +74,9 @@ def _create_results() -> None:
         direction=sa.Text,
         **dict.fromkeys(("time_s", "duration_s", *lengths), sa.Double),
         alarms=sa.JSON,
+        conditions=sa.JSON,
         superseded=sa.Boolean,
+        reference=sa.Boolean,
     )
     _create("results", by_revision, created_at=_TIME, config=sa.JSON, document=sa.JSON)
 

@@ -1,0 +1,107 @@
+"""What the rig would read wrong, given the errors of its inputs. It runs the service's own compensation."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from daq.acquisition.compensator import setup_of
+from daq.acquisition.lag import probe_of
+from daq.budget.scene import Moment, Values
+from daq.config.rig import Rig
+from daq.metrology.air import EQUATIONS
+from daq.metrology.compensation import NM_PER_MM, Conditions, Correction, Datum, Setup, correction
+
+Errors = Mapping[str, Any]
+_NONE: Errors = defaultdict(float)
+_AT_EACH_POINT = ("resolution_nm", "cyclic_nm", "turbulence_nm", "eve")
+
+
+class ErrorModel:
+    """Called with the errors by their terms' names, it gives the error of the reading in nm."""
+
+    def __init__(self, rig: Rig, moment: Moment, length_mm: float, rates: Values) -> None:
+        self._rig = rig
+        self._setup = setup_of(rig)
+        self._moment = moment
+        self._length_mm = length_mm
+        self._rates = rates
+        self._tracker_cycles = 0.0
+        if tracker := self._setup.tracker:
+            change = self._index(moment.now, _NONE) - self._index(moment.datum, _NONE)
+            self._tracker_cycles = change * tracker.length_mm / tracker.optics.mm_per_cycle
+        self.nominal = nominal = self._correction(_NONE)
+        self._cycles = (moment.position_mm - nominal.at(0.0).position_mm) / nominal.mm_per_cycle
+        self._nominal_mm = nominal.at(self._cycles).position_mm
+
+    def __call__(self, errors: Errors) -> Any:
+        moment, stated = self._moment, self._rig.uncertainty
+        moved_mm = moment.position_mm - moment.datum_mm
+        error_nm = (self._correction(errors).at(self._cycles).position_mm - self._nominal_mm) * NM_PER_MM
+        error_nm = error_nm + moved_mm * (
+            errors["expansion_ppm"] - errors["cosine"] * self._worst_cosine_ppm()
+        )
+        if self._length_mm:
+            # The stage is taken to turn evenly along its travel.
+            turned = (stated.angle_um_per_m or 0.0) * moved_mm / self._length_mm
+            error_nm = error_nm + (errors["pitch"] + errors["yaw"]) * turned
+        return error_nm + self._scale_drift_nm(errors) + sum(errors[name] for name in _AT_EACH_POINT)
+
+    def _worst_cosine_ppm(self) -> float:
+        """Eqs. 17 and 18."""
+        stated = self._rig.uncertainty
+        over_mm = stated.aligned_over_mm or self._length_mm
+        sine = min(1.0, (stated.beam_offset_mm or 0.0) / over_mm) if over_mm else 0.0
+        return 1e6 * (1 - math.sqrt(1 - sine**2))
+
+    def _scale_drift_nm(self, errors: Errors) -> Any:
+        """The scale's growth between here and where the loop's figures, or the drift test, hold."""
+        if (key := self._setup.scale_sensor) is None:
+            return 0.0
+        moment, test = self._moment, self._rig.uncertainty.drift_test
+        lever_mm = moment.position_mm - (test.position_mm if test else self._setup.at_mm)
+        return -errors["scale.alpha_drift"] * lever_mm * (moment.now[key] - moment.datum[key])
+
+    def _correction(self, errors: Errors) -> Correction:
+        moment, cycles = self._moment, self._tracker_cycles
+        if tracker := self._setup.tracker:
+            cycles = (
+                cycles + 1e-6 * errors["refractometer_ppm"] * tracker.length_mm / tracker.optics.mm_per_cycle
+            )
+        then, now = self._read(moment.datum, errors, False), self._read(moment.now, errors, True)
+        datum = Datum(moment.datum_mm, 0.0, Conditions(self._index(then, errors), then))
+        metal = {key: value + errors[f"{probe_of(key)}.change.metal"] for key, value in now.items()}
+        for number, member in enumerate(self._setup.loop, 1):
+            if member.sensor in self._rates:
+                metal[member.sensor] = (
+                    metal[member.sensor] - self._rates[member.sensor] * errors[f"loop[{number}].lag"]
+                )
+        return correction(self._believed(errors), datum, Conditions(self._index(now, errors), metal, cycles))
+
+    def _believed(self, errors: Errors) -> Setup:
+        setup = self._setup
+        wavelength_nm = setup.optics.wavelength_nm * (1 + 1e-6 * errors["wavelength_ppm"])
+        return replace(
+            setup,
+            optics=replace(setup.optics, wavelength_nm=wavelength_nm),
+            dead_path_mm=setup.dead_path_mm + errors["dead_path_mm"],
+            loop=tuple(
+                replace(member, alpha_per_k=member.alpha_per_k + 1e-6 * errors[f"loop[{number}].alpha"])
+                for number, member in enumerate(setup.loop, 1)
+            ),
+            scale_alpha_per_k=setup.scale_alpha_per_k + 1e-6 * errors["scale.alpha"],
+        )
+
+    def _read(self, values: Values, errors: Errors, changed: bool) -> dict[str, Any]:
+        return {
+            key: value + errors[probe_of(key)] + (errors[f"{probe_of(key)}.change"] if changed else 0.0)
+            for key, value in values.items()
+        }
+
+    def _index(self, values: Values, errors: Errors) -> Any:
+        t, p, humidity = (values[f"air_{name}"] for name in ("temperature_c", "pressure_pa", "humidity_pct"))
+        index = EQUATIONS[self._rig.air.equation](
+            t, p, humidity, self._rig.laser.wavelength_nm, values["air_co2_ppm"]
+        )
+        return index + 1e-6 * errors["equation_ppm"]

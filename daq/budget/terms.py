@@ -1,0 +1,159 @@
+"""The terms of a rig's budget: what each is, which group of the NIST paper it joins, and its input if it has one."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from daq.budget.scene import Scene
+from daq.config.rig import Rig, Scale, probe_key, sensor_path
+from daq.config.uncertainty import Spread
+from daq.metrology.uncertainty import Input
+
+Group = Literal[
+    "wavelength", "index", "dead_path", "resolution", "cyclic", "misalignment", "setup", "stage", "eve"
+]
+DEVICE: tuple[Group, ...] = ("wavelength", "index", "dead_path", "resolution", "cyclic")
+
+Varies = Literal["never", "by_target", "by_point"]
+
+_EQUATION_PPM = {"ciddor": 0.0115, "edlen": 0.015, "boensch": 0.02, "edlen-1966": 0.08}
+"""Standard uncertainties: NIST's for the first two, and for the others their distance from Ciddor."""
+_AIR = {
+    "air_temperature_c": "Air temperature",
+    "air_pressure_pa": "Air pressure",
+    "air_humidity_pct": "Humidity",
+}
+_UNITS = {"c": "K", "pa": "Pa", "pct": "%", "ppm": "ppm"}
+
+
+@dataclass(frozen=True)
+class Term:
+    name: str
+    """The name of its error in the model."""
+    label: str
+    group: Group
+    key: str
+    """Where its input stands in `rig.toml`."""
+    unit: str
+    input: Input | None
+    """None if it has not been evaluated."""
+    varies: Varies = "never"
+    drifts: bool = False
+    """Whether it acts through the change of the conditions, not through the length."""
+
+
+def terms_of(rig: Rig, scene: Scene) -> list[Term]:
+    return [*_device(rig, scene), *_alignment(rig), *_stage(rig, scene), *_environment(rig, scene)]
+
+
+def _stated(
+    rig: Rig, key: str, label: str, group: Group, varies: Varies = "never", drifts: bool = False
+) -> Term:
+    spread: Spread | None = getattr(rig.uncertainty, key)
+    found = spread.as_input(key) if spread else None
+    return Term(key, label, group, f"uncertainty.{key}", key.rpartition("_")[2], found, varies, drifts)
+
+
+def _sensor(rig: Rig, scene: Scene, key: str, label: str, group: Group) -> Term:
+    sensor, place = rig.sensors[key], f"{sensor_path(key)}.uncertainty"
+    found = (
+        sensor.uncertainty.as_input(key, scene.usual(key), sensor.calibration) if sensor.uncertainty else None
+    )
+    return Term(key, label, group, place, _UNITS[key.rpartition("_")[2]], found)
+
+
+def _change(rig: Rig, scene: Scene, key: str, label: str, group: Group) -> Term:
+    """Without a figure of its own, a change is as uncertain as the value, as in the paper's Eq. 22."""
+    sensor, name = rig.sensors[key], f"{key}.change"
+    spread, shared = sensor.change_uncertainty, None
+    if spread is None:
+        spread, shared = sensor.uncertainty, sensor.calibration and f"{sensor.calibration}.change"
+    found = spread.as_input(name, scene.usual(key), shared) if spread else None
+    place, unit = f"{sensor_path(key)}.change_uncertainty", _UNITS[key.rpartition("_")[2]]
+    return Term(name, f"{label}, its change", group, place, unit, found, "by_point", drifts=True)
+
+
+def _device(rig: Rig, scene: Scene) -> Iterator[Term]:
+    yield _stated(rig, "wavelength_ppm", "Laser wavelength", "wavelength")
+    spread = rig.uncertainty.equation_ppm or Spread(u=_EQUATION_PPM[rig.air.equation])
+    yield Term(
+        "equation_ppm",
+        "Index equation",
+        "index",
+        "uncertainty.equation_ppm",
+        "ppm",
+        spread.as_input("equation_ppm"),
+    )
+    for key, label in _AIR.items():
+        yield _sensor(rig, scene, key, label, "index")
+    if rig.air.equation != "edlen":
+        yield _sensor(rig, scene, "air_co2_ppm", "CO₂", "index")
+    if rig.refractometer:
+        yield _stated(rig, "refractometer_ppm", "Refractometer", "dead_path", "by_point", drifts=True)
+    else:
+        yield from (_change(rig, scene, key, label, "dead_path") for key, label in _AIR.items())
+    yield _stated(rig, "dead_path_mm", "Dead path length", "dead_path", drifts=True)
+    yield _stated(rig, "resolution_nm", "Resolution", "resolution", "by_point")
+    yield _stated(rig, "cyclic_nm", "Cyclic error", "cyclic", "by_target")
+
+
+def _alignment(rig: Rig) -> Iterator[Term]:
+    stated = rig.uncertainty
+    # Eq. 17 takes the worst cosine error as the width of a rectangular distribution, in units of itself.
+    cosine = None if stated.beam_offset_mm is None else Input("cosine", 1 / math.sqrt(12), "rectangular")
+    yield Term("cosine", "Misalignment", "misalignment", "uncertainty.beam_offset_mm", "", cosine)
+    for name in ("pitch", "yaw"):
+        width_mm = stated.abbe_offset_mm
+        offset = None if width_mm is None else Input(name, width_mm / math.sqrt(12), "rectangular")
+        yield Term(name, f"Abbe offset, with {name}", "setup", "uncertainty.abbe_offset_mm", "mm", offset)
+
+
+def _alpha(part: Scale, name: str, label: str, group: Group, drifts: bool) -> Term:
+    spread, place = part.alpha_uncertainty, name.partition(".")[0]
+    found = spread.as_input(name, part.alpha_ppm_per_k) if spread else None
+    return Term(
+        name,
+        f"{label}, expansion coefficient",
+        group,
+        f"{place}.alpha_uncertainty",
+        "ppm/K",
+        found,
+        drifts=drifts,
+    )
+
+
+def _stage(rig: Rig, scene: Scene) -> Iterator[Term]:
+    if rig.scale is None:
+        yield _stated(rig, "expansion_ppm", "Stage's expansion from 20 °C", "stage")
+        return
+    if (key := probe_key(rig.scale.probe)) not in _AIR:
+        yield _sensor(rig, scene, key, "Scale temperature", "stage")
+    yield _alpha(rig.scale, "scale.alpha", "Scale", "stage", drifts=False)
+
+
+def _environment(rig: Rig, scene: Scene) -> Iterator[Term]:
+    if rig.scale:
+        # A drift test covers this only at the position where it was made.
+        yield _alpha(rig.scale, "scale.alpha_drift", "Scale's growth in the run", "eve", drifts=True)
+    if test := rig.uncertainty.drift_test:
+        found = Input("eve", test.range_nm / math.sqrt(12), "rectangular")
+        yield Term("eve", "Drift test", "eve", "uncertainty.drift_test", "nm", found, "by_point", drifts=True)
+        return
+    yield _stated(rig, "turbulence_nm", "Turbulence and noise", "eve", "by_point", drifts=True)
+    if not rig.loop:
+        yield Term("eve", "Growth of the set-up", "eve", "uncertainty.drift_test", "nm", None, drifts=True)
+    for number, part in enumerate(rig.loop, 1):
+        yield _alpha(part, f"loop[{number}].alpha", part.name, "eve", drifts=True)
+        if part.lag_s:
+            name, spread = f"loop[{number}].lag", part.lag_uncertainty
+            lag = spread.as_input(name, part.lag_s) if spread else None
+            yield Term(name, f"{part.name}, lag", "eve", f"{name}_uncertainty", "s", lag, drifts=True)
+    for probe in dict.fromkeys(part.probe for part in (*rig.loop, rig.scale) if part):
+        term = _change(rig, scene, probe_key(probe), f"Probe {probe}", "eve")
+        # An air probe that also stands for the metal is counted once more here, for its effect on the metal.
+        yield term if probe_key(probe) not in _AIR else _renamed(term, f"{term.name}.metal")
+
+
+def _renamed(term: Term, name: str) -> Term:
+    return replace(term, name=name, input=term.input and replace(term.input, name=name))

@@ -1,0 +1,130 @@
+"""What `rig.toml` says of how well things are known."""
+
+import math
+from datetime import date
+from typing import Annotated, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from daq.config.section import Positive, Section, Size
+from daq.metrology.uncertainty import LIMIT_PER_U, Distribution, Input
+
+
+def _iso_date(text: str) -> str:
+    try:
+        return date.fromisoformat(text[:10]).isoformat()
+    except ValueError:
+        raise ValueError("write a date as 2026-12-31") from None
+
+
+Day = Annotated[
+    str,
+    BeforeValidator(lambda day: day.isoformat() if isinstance(day, date) else day),
+    AfterValidator(_iso_date),
+]
+"""A date, with or without quotes. It is kept as text so that it can be stored."""
+
+
+class Spread(Section):
+    """An uncertainty as a data sheet or a certificate gives it."""
+
+    limit: Size | None = None
+    range: Size | None = None
+    u: Size | None = None
+    U: Size | None = None
+    k: float | None = Field(None, ge=1, le=20)
+    distribution: Distribution | None = None
+    dof: float | None = Field(None, ge=1)
+    percent: bool = False
+
+    @model_validator(mode="before")
+    @classmethod
+    def _not_a_bare_number(cls, data: object) -> object:
+        if isinstance(data, int | float):
+            if data == 0:
+                return {"u": 0.0}
+            raise ValueError(
+                "say what the number is: { limit = x }, { range = x }, { u = x } or { U = x, k = 2 }"
+            )
+        return data
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if sum(size is not None for size in (self.limit, self.range, self.u, self.U)) != 1:
+            raise ValueError("give one of limit, range, u, or U with k")
+        if (self.U is None) != (self.k is None):
+            raise ValueError("U and k go together")
+        if self.distribution == "normal" and self.u is None and self.U is None:
+            raise ValueError("a normal distribution has no limit; give u, or U with k")
+        return self
+
+    def as_input(self, name: str, value: float = 0.0, shared: str | None = None) -> Input:
+        """`value` is what a percentage refers to."""
+        limit = self.limit if self.range is None else self.range / 2
+        distribution = self.distribution or ("normal" if limit is None else "rectangular")
+        u = limit / LIMIT_PER_U[distribution] if limit else (self.u or self.U or 0.0) / (self.k or 1.0)
+        return Input(
+            name, u * (abs(value) / 100 if self.percent else 1), distribution, self.dof or math.inf, shared
+        )
+
+
+def _absolute(spread: Spread) -> Spread:
+    if spread.percent:
+        raise ValueError("percent is for a sensor or an expansion coefficient; give this in the key's unit")
+    return spread
+
+
+Absolute = Annotated[Spread, AfterValidator(_absolute)]
+
+
+class DriftTest(Section):
+    """A measured E_VE. `dmi analyze` prints this table for a drift test."""
+
+    range_nm: Positive
+    run_id: str | None = Field(None, max_length=200)
+    date: Day
+    duration_s: Positive
+    position_mm: float
+    average_s: Positive | None = None
+    swing_k: Size | None = None
+    settings: str | None = Field(None, max_length=64)
+    valid_days: Positive = 90.0
+
+
+class Expected(Section):
+    """The test and the weather that `dmi budget` assumes."""
+
+    start_mm: float | None = None
+    end_mm: float | None = None
+    cycles: int = Field(5, ge=1)
+    temperature_c: float = Field(20.0, ge=-40, le=100)
+    pressure_pa: float = Field(101_325.0, ge=10_000, le=140_000)
+    humidity_pct: float = Field(50.0, ge=0, le=100)
+    swing_k: float | None = Field(None, ge=0, le=50)
+    swing_period_s: Positive = 1200.0
+    swing_pa: float = Field(100.0, ge=0, le=10_000)
+
+
+class Uncertainty(Section):
+    """A term that is None has not been evaluated."""
+
+    wavelength_ppm: Absolute | None = None
+    equation_ppm: Absolute | None = None
+    refractometer_ppm: Absolute | None = None
+    dead_path_mm: Absolute | None = None
+    resolution_nm: Absolute | None = None
+    cyclic_nm: Absolute | None = None
+    turbulence_nm: Absolute | None = None
+    expansion_ppm: Absolute | None = None
+    beam_offset_mm: Size | None = None
+    aligned_over_mm: Positive | None = None
+    abbe_offset_mm: Size | None = None
+    angle_um_per_m: Size | None = None
+    drift_test: DriftTest | None = None
+    expected: Expected = Expected()
+
+    @model_validator(mode="after")
+    def _abbe_is_whole(self) -> Self:
+        if (self.abbe_offset_mm is None) != (self.angle_um_per_m is None):
+            raise ValueError("abbe_offset_mm and angle_um_per_m go together")
+        return self
