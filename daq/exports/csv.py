@@ -5,10 +5,9 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
-from daq.acquisition.compensator import TRACKER_CHANNEL
+from daq.acquisition.compensator import TRACKER_CHANNEL, Compensator, Reading
 from daq.clock import iso
 from daq.config.rig import REFRACTOMETER
-from daq.config.sensors import sensor_values
 from daq.files.output import replacing
 from daq.runs.stored import StoredRun
 from daq.store.queries import Archive
@@ -23,11 +22,13 @@ _POINT_COLUMNS = (
 
 def _points(archive: Archive, stored: StoredRun) -> Rows:
     """Those that count, so that the file is a points table with the run's own result."""
-    yield _POINT_COLUMNS
+    yield [*_POINT_COLUMNS, "simulated"]
+    # A column outlives sorting and cutting, and a spreadsheet would translate "true".
+    simulated = "yes" if stored.run.simulated or stored.rig.simulated else "no"
     for point in stored.points():
         if point.counts:
             row = point.document(stored.run) | {"alarms": " ".join(point.alarms)}
-            yield [row[column] for column in _POINT_COLUMNS]
+            yield [*(row[column] for column in _POINT_COLUMNS), simulated]
 
 
 def _samples(archive: Archive, stored: StoredRun) -> Rows:
@@ -50,14 +51,17 @@ def _environment(archive: Archive, stored: StoredRun) -> Rows:
     """A row for each reading. The columns of the other instruments are empty in it."""
     sensors = {key: sensor for key, sensor in stored.rig.sensors.items() if sensor.instrument}
     tracker = ["refractometer_cycles"] if "refractometer" in stored.run.config else []
-    columns = [*sensors, *(f"{key}_raw" for key in sensors), *tracker]
+    columns = [*sensors, *(f"{key}_raw" for key in sensors), *tracker, "air_index"]
     yield ["time", "time_s", "instrument", *columns]
+    compensator = Compensator(stored.rig)
     for row in archive.readings(stored.run.run_id):
         instrument, raw = row["instrument"], row["raw"]
-        values = sensor_values(stored.rig, instrument, raw)
+        values = compensator.update(Reading(instrument, row["time_s"], raw))
         values |= {f"{key}_raw": raw.get(sensors[key].channel) for key in values}
         if instrument == REFRACTOMETER:
             values["refractometer_cycles"] = raw[TRACKER_CHANNEL]
+        if compensator.conditions:
+            values["air_index"] = compensator.conditions.equation_index
         time_s = row["time_s"]
         yield [iso(stored.run.time(time_s)), f"{time_s:.6f}", instrument, *map(values.get, columns)]
 

@@ -61,7 +61,16 @@ class _Column(NamedTuple):
     power: int | None
 
 
+class PointsTable(NamedTuple):
+    points: list[Point]
+    simulated: bool
+
+
 def read_points(path: Path | str) -> list[Point]:
+    return read_points_table(path).points
+
+
+def read_points_table(path: Path | str) -> PointsTable:
     table = _with_units_row(read_table(path, _recognised, EXPECTED))
     columns = _columns(table)
     table = _kept(table, columns.get("superseded"))
@@ -79,7 +88,15 @@ def read_points(path: Path | str) -> list[Point]:
         for row, target_nm, value_nm in zip(table.rows, targets_nm, values_nm, strict=True)
     ]
     _check_unique(table, points)
-    return points
+    return PointsTable(points, _simulated(table))
+
+
+def _simulated(table: Table) -> bool:
+    """One row is enough, and so is a mark that is not understood: simulated data must not pass for real."""
+    places = [
+        place for place, heading in enumerate(table.header.cells) if " ".join(words(heading)) == "simulated"
+    ]
+    return any(_FLAGS.get(row.cells[place].lower(), True) for row in table.rows for place in places)
 
 
 def _column(place: int, heading: str) -> _Column:

@@ -1,1 +1,1 @@
-"""Reports: what is said (`model`, `content`), what is drawn (`plots`), and one renderer per format."""
+"""Reports: `content` composes the `blocks` of each kind of test, and a renderer for each format lays them out."""

@@ -3,13 +3,14 @@
 import math
 from dataclasses import dataclass
 
-from daq.reports.model import Grid, Report
+from daq.reports.blocks import Grid
+from daq.reports.model import Report
 from daq.reports.units import fixed, length_unit
 
 _LABELS = {
     "air_temperature_c": "Air temperature",
     "air_co2_ppm": "CO₂",
-    "air_index": "Refractive index",
+    "air_index": "Refractive index, by the equation",
     "index_nm": "Index correction",
     "dead_path_nm": "Dead-path correction",
     "loop_nm": "Loop-growth correction",
@@ -77,6 +78,10 @@ def environment_grid(shown: list[Panel]) -> Grid:
     return Grid(["Quantity", "Unit", "Start", "End", "Lowest", "Highest", "Range"], rows, labels=2)
 
 
+def temperature_label(key: str) -> str:
+    return _LABELS.get(key) or "Probe " + key.removeprefix("probe_").removesuffix("_c")
+
+
 def _usable(value: float | None) -> bool:
     return value is not None and math.isfinite(value)
 
@@ -85,6 +90,6 @@ def _label(key: str, quantity: Quantity) -> str:
     if key in _LABELS:
         return _LABELS[key]
     if quantity.suffix == "_c":
-        return "Probe " + key.removeprefix("probe_").removesuffix("_c")
+        return temperature_label(key)
     stem = key.removesuffix(quantity.suffix) if quantity.suffix.startswith("_") else key
     return stem.replace("_", " ").strip().capitalize()

@@ -1,10 +1,11 @@
-"""What a report is made from, and the pieces of plain text that every format lays out."""
+"""What a report is made from."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 from daq.analysis.iso230_2 import Point
+from daq.reports.thinning import Pair
 
 
 @dataclass(frozen=True)
@@ -12,35 +13,17 @@ class Report:
     result: Mapping[str, Any]
     """The result document. For a file it holds only the source, the outcome and the evaluation."""
     points: Sequence[Point]
-    environment: Mapping[str, Sequence[tuple[float, float]]] = field(default_factory=dict)
-    """(Seconds from the start, value) under a key that ends in its unit."""
+    environment: Mapping[str, Sequence[Pair]] = field(default_factory=dict)
+    """(Seconds from the start, value) under a key that ends in its unit. Long logs come thinned."""
     events: Sequence[Mapping[str, Any]] = ()
     """Each has a time, a code, a severity and a message."""
     rig: Mapping[str, Any] | None = None
+    traces: Mapping[str, Sequence[Pair]] = field(default_factory=dict)
+    """What was measured against time, in the same form."""
+    breaks_s: Sequence[Pair] = ()
+    """The start and end of each gap in the traces, after which the laser was zeroed again."""
 
     @property
     def simulated(self) -> bool:
         marks = (self.result.get("simulated"), "simulation" in self.result, (self.rig or {}).get("simulated"))
         return any(marks)
-
-
-class Fact(NamedTuple):
-    label: str
-    text: str
-
-
-@dataclass(frozen=True)
-class Grid:
-    """A table whose cells are finished text. The first `labels` columns hold words, and the others numbers."""
-
-    headings: Sequence[str]
-    rows: Sequence[Sequence[str]]
-    labels: int = 1
-    note: str = ""
-    marked: frozenset[tuple[int, int]] = frozenset()
-    """The (row, column) of each cell to emphasise."""
-
-
-class Figure(NamedTuple):
-    svg: str
-    caption: str

@@ -13,17 +13,23 @@ import matplotlib
 import matplotlib.figure
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator
 from numpy.typing import NDArray
 
-from daq.reports.environment import Panel, Series
-from daq.reports.model import Figure, Report
-from daq.reports.units import LengthUnit
+from daq.reports.blocks import Figure
+from daq.reports.environment import Panel
+from daq.reports.model import Report
+from daq.reports.units import LengthUnit, length_unit
 
-_WIDTH_IN, _MOST_MARKERS, _TREND_BINS = 8.6, 2000, 400
+_WIDTH_IN, _MOST_MARKERS = 8.6, 2000
 _INK = "#1c2733"
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", _INK)
 _WAYS = (("up", "↑", "^", _COLOURS[0]), ("down", "↓", "v", _COLOURS[1]))
+_TRACES = (
+    ("compensated_nm", "With compensation", _COLOURS[0]),
+    ("uncompensated_nm", "Without", _COLOURS[1]),
+)
 _STYLE: dict[Any, Any] = {
     "font.size": 9,
     "font.sans-serif": ["DejaVu Sans", "Segoe UI", "Helvetica", "Arial"],
@@ -65,14 +71,69 @@ def deviations(report: Report, unit: LengthUnit) -> Figure:
 
 
 def trends(panels: Sequence[Panel]) -> Figure:
-    longest_s = max(series.times_s[-1] for panel in panels for series in panel.series)
-    symbol, size_s = ("s", 1) if longest_s < 300 else ("min", 60) if longest_s < 3 * 3600 else ("h", 3600)
+    symbol, size_s = _time_unit(max(series.times_s[-1] for panel in panels for series in panel.series))
     with _figure("trends", 0.5 + 1.25 * len(panels)) as figure:
         column = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
         for axes, panel in zip(column, panels, strict=True):
             _draw_panel(axes, panel, size_s)
         column[-1].set_xlabel(f"Time from the start ({symbol})")
         return Figure(_svg(figure), "The environment and the corrections during the run.")
+
+
+def datum_visits(visits: Sequence[Sequence[float]], range_nm: float) -> Figure:
+    times_s, values_nm = np.array(visits, float).T
+    (symbol, size_s), unit = _time_unit(times_s[-1]), length_unit(values_nm)
+    with _figure("visits", 2.3) as figure:
+        axes = figure.add_subplot()
+        axes.plot(times_s / size_s, values_nm / unit.size_nm, "o-", color=_COLOURS[0], markersize=4)
+        axes.set(xlabel=f"Time from the start ({symbol})", ylabel=f"At the datum ({unit.symbol})")
+        return Figure(
+            _svg(figure), f"The deviation at each visit to the datum. Its range is {unit.text(range_nm)}."
+        )
+
+
+def drift_traces(report: Report) -> Figure:
+    """The compensated trace has a panel of its own as well, as it may be a hundred times smaller."""
+    traces = {key: np.array(pairs, float).T for key, pairs in report.traces.items()}
+    symbol, size_s = _time_unit(max(trace[0, -1] for trace in traces.values()))
+    with _figure("traces", 4.3) as figure:
+        column = figure.subplots(2, sharex=True, squeeze=False)[:, 0]
+        for axes, shown in zip(column, (_TRACES, _TRACES[:1]), strict=True):
+            unit = length_unit(value for key, _, _ in shown for value in traces[key][1])
+            for key, label, colour in shown:
+                times_s, values_nm = traces[key]
+                axes.plot(times_s / size_s, values_nm / unit.size_nm, color=colour, linewidth=1, label=label)
+            for start_s, end_s in report.breaks_s:
+                axes.axvspan(start_s / size_s, end_s / size_s, color="#d9dfe5", zorder=2.4)
+            axes.set_ylabel(f"Drift ({unit.symbol})")
+        column[1].set_xlabel(f"Time from the start ({symbol})")
+        figure.legend(handles=column[0].get_lines(), loc="outside upper center", ncols=2)
+        caption = "Both traces, and below them the compensated one enlarged. A long trace keeps its extremes."
+        breaks = " Grey marks a break, after which the laser was zeroed again." if report.breaks_s else ""
+        return Figure(_svg(figure), caption + breaks)
+
+
+def allan(rows: Sequence[Mapping[str, Any]]) -> Figure | None:
+    """None where there is nothing that a logarithmic axis can show."""
+    if not any(row[key] > 0 for row in rows for key, _, _ in _TRACES):
+        return None
+    with _figure("allan", 3.2) as figure:
+        axes = figure.add_subplot()
+        for key, label, colour in _TRACES:
+            values_nm = [row[key] or math.nan for row in rows]
+            axes.loglog(_column(rows, "tau_s"), values_nm, "o-", color=colour, markersize=4, label=label)
+        for axis, (low, high) in ((axes.xaxis, axes.get_xlim()), (axes.yaxis, axes.get_ylim())):
+            # The default labels are mathtext, which is off so that users' text stays text.
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1e3 * low else (1,)))
+            axis.set_major_formatter("{x:g}")
+            axis.set_minor_formatter("")
+        axes.set(xlabel="Averaging time τ (s)", ylabel="Allan deviation (nm)")
+        figure.legend(loc="outside upper center", ncols=2)
+        return Figure(_svg(figure), "White noise falls as 1/√τ, and steady drift rises as τ.")
+
+
+def _time_unit(longest_s: float) -> tuple[str, int]:
+    return ("s", 1) if longest_s < 300 else ("min", 60) if longest_s < 3 * 3600 else ("h", 3600)
 
 
 def _draw_direction(
@@ -104,7 +165,7 @@ def _draw_direction(
 
 def _draw_panel(axes: Axes, panel: Panel, size_s: float) -> None:
     for index, series in enumerate(panel.series):
-        times_s, values = _thinned(series)
+        times_s, values = np.array(series.times_s, float), series.values
         axes.plot(
             times_s / size_s,
             values,
@@ -124,17 +185,6 @@ def _draw_panel(axes: Axes, panel: Panel, size_s: float) -> None:
     if len(panel.series) > 1 or quantity.suffix in ("_c", "_nm", "_ppm"):
         columns = math.ceil(len(panel.series) / 6)
         axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), fontsize=8, ncols=columns, labelspacing=0.3)
-
-
-def _thinned(series: Series) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """The lowest and highest value of each stretch, so that an overnight log is small and keeps its spikes."""
-    times_s, values = np.array(series.times_s, float), np.array(series.values, float)
-    if len(values) <= 2 * _TREND_BINS:
-        return times_s, values
-    parts = np.array_split(np.arange(len(values)), _TREND_BINS)
-    extremes = [part[pick(values[part])] for part in parts for pick in (np.argmin, np.argmax)]
-    kept = np.unique([0, *extremes, len(values) - 1])
-    return times_s[kept], values[kept]
 
 
 def _column(targets: Sequence[Mapping[str, Any]], key: str) -> NDArray[np.float64]:

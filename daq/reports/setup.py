@@ -3,15 +3,18 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from daq.reports.model import Fact, Grid, Report
-from daq.reports.units import NOT_GIVEN, plain
+from daq.reports.blocks import Fact, Grid
+from daq.reports.model import Report
+from daq.reports.units import NOT_GIVEN, counted, plain
 
 _EQUATIONS = {"ciddor": "Ciddor", "edlen": "Modified Edlén", "edlen-1966": "Edlén 1966", "boensch": "Bönsch"}
 _DIRECTIONS = {"both": "both directions", "up": "going up only", "down": "going down only"}
 _SETTINGS = (
+    ("position_mm", "Position", "mm"),
+    ("duration_s", "Planned duration", "s"),
     ("speed_mm_s", "Feed rate", "mm/s"),
     ("overrun_mm", "Overrun", "mm"),
-    ("dwell_s", "Dwell at each target", "s"),
+    ("dwell_s", "Dwell after a move", "s"),
     ("average_s", "Averaging time", "s"),
     ("steady_nm", "Steadiness limit", "nm"),
     ("warmup_cycles", "Warm-up cycles", ""),
@@ -28,6 +31,8 @@ def procedure(report: Report) -> Iterator[Fact]:
         yield Fact("Planned cycles", f"{plan['cycles']}, {_DIRECTIONS[plan.get('directions', 'both')]}")
     if "sequence" in plan:
         yield Fact("Sequence", f"{plan['sequence'].capitalize()} cycle")
+    if plan.get("drift_correction"):
+        yield Fact("Drift correction", "Returns to the datum")
     for key, label, unit in _SETTINGS:
         if plan.get(key) is not None:
             yield Fact(label, f"{plain(plan[key])} {unit}".strip())
@@ -43,11 +48,32 @@ def compensation(report: Report) -> Iterator[Fact]:
         "Air index", f"Refractometer, started from the {equation}" if used["refractometer"] else equation
     )
     yield Fact("Dead path", f"{plain(used['dead_path_mm'])} mm")
-    yield Fact("Metrology loop", _loop(report.rig or {}, used["loop_members"]))
+    members = used["loop_members"]
+    yield Fact(
+        "Metrology loop", f"Corrected for {counted(members, 'member')}" if members else "Not corrected"
+    )
     alpha = used["scale_alpha_ppm_per_k"]
     yield Fact("Reduced to 20 °C", "No" if alpha is None else f"Yes, with α = {plain(alpha)} ppm/K")
     if typed := used["typed_in"]:
         yield Fact("Typed in, not measured", "\n".join(_typed(report.rig or {}, key) for key in typed))
+
+
+def metal(report: Report) -> Grid:
+    """The parts whose thermal growth is corrected."""
+    rig = report.rig or {}
+    rows = [
+        _part(one["name"], f"{plain(one['sign'] * one['length_mm'])} mm", one) for one in rig.get("loop", ())
+    ]
+    if scale := rig.get("scale"):
+        rows.append(_part("Reduction to 20 °C", NOT_GIVEN, scale))
+    headings = ["Thermal growth of", "Probe", "Length", "α (ppm/K)", "Lag (s)", "Source of α and lag"]
+    return Grid(
+        headings,
+        rows,
+        labels=2,
+        remarks=1,
+        note="A lag is the time constant with which the metal follows its probe.",
+    )
 
 
 def instruments(report: Report) -> Grid:
@@ -86,10 +112,17 @@ def _typed(rig: Mapping[str, Any], key: str) -> str:
     return f"{key} = {plain(sensor['gain'] * sensor['value'] + sensor['offset'])}"
 
 
-def _loop(rig: Mapping[str, Any], members: int) -> str:
-    lines = [
-        f"{part['name']}: {plain(part['sign'] * part['length_mm'])} mm, "
-        f"{plain(part['alpha_ppm_per_k'])} ppm/K, probe {part['probe']}"
-        for part in rig.get("loop", ())
-    ]
-    return "\n".join(lines) or (f"Corrected for {members} of its members" if members else "Not corrected")
+def _part(name: str, length: str, part: Mapping[str, Any]) -> list[str]:
+    alpha = plain(part["alpha_ppm_per_k"]) + _spread(part.get("alpha_uncertainty"))
+    lag = plain(part.get("lag_s", 0)) + _spread(part.get("lag_uncertainty"))
+    source = f"Identified from {part['identified_from']}" if part.get("identified_from") else "Rig file"
+    return [name, part["probe"], length, alpha, lag, source]
+
+
+def _spread(spread: Mapping[str, Any] | None) -> str:
+    """In the form in which the rig file gives it."""
+    if not spread:
+        return ""
+    form = next(form for form in ("limit", "range", "u", "U") if form in spread)
+    coverage = f", k = {plain(spread['k'])}" if "k" in spread else ""
+    return f" ({form} = {spread[form]:.3g}{' %' if spread.get('percent') else ''}{coverage})"

@@ -1,19 +1,21 @@
 """What a report needs, gathered from a stored run or from a file."""
 
 from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
-from daq.config.sensors import sensor_values
+from daq.acquisition.compensator import Compensator, Reading
 from daq.files.results import evaluate_file
 from daq.reports.model import Report
+from daq.reports.thinning import Pair, Thinned
+from daq.runs.drift_tally import uncompensated_nm
 from daq.runs.positioning_tally import kept_points
 from daq.runs.stored import StoredRun
 from daq.store.queries import Archive
+from daq.store.records import MeasuredPoint
 
-_BINS = 400
 _CORRECTIONS = ("dead_path_nm", "loop_nm", "scale_nm")
-
-Pair = tuple[float, float]
 
 
 def report_of_file(path: Path) -> Report:
@@ -21,31 +23,58 @@ def report_of_file(path: Path) -> Report:
 
 
 def report_of_run(archive: Archive, stored: StoredRun) -> Report:
-    kept = [point for point in stored.points() if point.counts]
-    corrections = {key: [(point.time_s, getattr(point, key)) for point in kept] for key in _CORRECTIONS}
-    return Report(
+    report = Report(
         result=stored.result,
-        points=kept_points(kept),
-        environment=_environment(archive, stored) | corrections,
+        points=(),
+        environment=_environment(archive, stored),
         events=[event.document() for event in archive.events(stored.run.run_id)],
         rig=stored.rig.model_dump(exclude_none=True),
     )
+    return _with_windows(report, stored) if stored.run.kind == "drift" else _with_points(report, stored)
+
+
+def _with_points(report: Report, stored: StoredRun) -> Report:
+    kept = [point for point in stored.points() if point.counts]
+    corrections: defaultdict[str, Thinned] = defaultdict(Thinned)
+    for point in kept:
+        _add_corrections(corrections, point)
+    return replace(
+        report, points=kept_points(kept), environment={**report.environment, **_pairs(corrections)}
+    )
+
+
+def _with_windows(report: Report, stored: StoredRun) -> Report:
+    """A drift test may have millions, so none is kept."""
+    corrections: defaultdict[str, Thinned] = defaultdict(Thinned)
+    traces: defaultdict[str, Thinned] = defaultdict(Thinned)
+    breaks_s: list[Pair] = []
+    last = None
+    for point in stored.points():
+        _add_corrections(corrections, point)
+        traces["compensated_nm"].add(point.time_s, point.deviation_nm)
+        traces["uncompensated_nm"].add(point.time_s, uncompensated_nm(point))
+        if last and last.cycle != point.cycle:
+            breaks_s.append((last.time_s, point.time_s))
+        last = point
+    environment = {**report.environment, **_pairs(corrections)}
+    return replace(report, environment=environment, traces=_pairs(traces), breaks_s=breaks_s)
+
+
+def _add_corrections(logs: Mapping[str, Thinned], point: MeasuredPoint) -> None:
+    for key in _CORRECTIONS:
+        logs[key].add(point.time_s, getattr(point, key))
 
 
 def _environment(archive: Archive, stored: StoredRun) -> dict[str, list[Pair]]:
-    """Days of readings in flat memory: the first, the last, and the lowest and highest of each bin."""
-    bin_s = max(archive.extent(stored.run.run_id)[2], 1.0) / _BINS
-    ends: dict[str, tuple[Pair, Pair]] = {}
-    bins: defaultdict[str, dict[int, tuple[Pair, Pair]]] = defaultdict(dict)
+    compensator = Compensator(stored.rig)
+    logs = {key: Thinned() for key in (*stored.rig.sensors, "air_index")}
     for row in archive.readings(stored.run.run_id):
-        for key, value in sensor_values(stored.rig, row["instrument"], row["raw"]).items():
-            if value is not None:
-                pair, number = (row["time_s"], value), int(row["time_s"] // bin_s)
-                low, high = bins[key].get(number, (pair, pair))
-                bins[key][number] = (pair if value < low[1] else low, pair if value > high[1] else high)
-                ends[key] = (ends.get(key, (pair,))[0], pair)
-    return {
-        key: sorted({pair for pairs in (ends[key], *bins[key].values()) for pair in pairs})
-        for key in stored.rig.sensors
-        if key in ends
-    }
+        for key, value in compensator.update(Reading(row["instrument"], row["time_s"], row["raw"])).items():
+            logs[key].add(row["time_s"], value)
+        if compensator.conditions:
+            logs["air_index"].add(row["time_s"], compensator.conditions.equation_index)
+    return _pairs(logs)
+
+
+def _pairs(logs: Mapping[str, Thinned]) -> dict[str, list[Pair]]:
+    return {key: pairs for key, log in logs.items() if (pairs := log.pairs())}

@@ -5,6 +5,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
+from daq.metrology.rounding import decimals_for, with_uncertainty
+
 NOT_GIVEN = "—"
 
 
@@ -19,6 +21,17 @@ class LengthUnit:
 
     def text(self, value_nm: float | None) -> str:
         return NOT_GIVEN if value_nm is None else f"{self.number(value_nm)} {self.symbol}"
+
+    def with_uncertainty(self, value_nm: float, expanded_nm: float) -> tuple[str, str]:
+        value, expanded = with_uncertainty(value_nm / self.size_nm, expanded_nm / self.size_nm)
+        return value.replace("-", "−"), expanded
+
+    def interval(self, low_nm: float, high_nm: float, expanded_nm: float) -> str:
+        """To the digits of the uncertainty, and never narrower than it is."""
+        decimals = decimals_for(expanded_nm / self.size_nm)
+        step = 10.0**-decimals
+        ends = (math.floor(low_nm / self.size_nm / step), math.ceil(high_nm / self.size_nm / step))
+        return " to ".join(fixed(end * step, max(0, decimals)) for end in ends)
 
 
 def length_unit(values_nm: Iterable[float | None]) -> LengthUnit:
@@ -37,6 +50,14 @@ def fixed(value: float | None, decimals: int) -> str:
 def plain(value: float) -> str:
     """A setting, with the digits that it was given."""
     return f"{value:z.12g}".replace("-", "−")
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
+def sentence(clause: str) -> str:
+    return f"{clause[:1].upper()}{clause[1:].rstrip('.')}."
 
 
 def exact_decimals(values: Iterable[float], most: int = 7) -> int:

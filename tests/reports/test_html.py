@@ -1,6 +1,5 @@
 import math
 from dataclasses import replace
-from html.parser import HTMLParser
 
 import pytest
 
@@ -8,26 +7,11 @@ from daq.analysis.iso230_2 import Point, evaluate
 from daq.files.points import read_points
 from daq.reports.html import render_html
 from daq.reports.model import Report
+from daq.reports.thinning import Thinned
 from daq.reports.units import length_unit
+from tests.reports.page import Page
 
 ABORTED = {"outcome": "aborted", "reason": {"code": "aborted", "message": "the operator stopped it"}}
-
-
-class Page(HTMLParser):
-    def __init__(self, report):
-        super().__init__()
-        self.tags, self.attributes, self.texts = [], [], []
-        self.html = render_html(report)
-        self.feed(self.html)
-        self.text = "|".join(self.texts)
-
-    def handle_starttag(self, tag, attrs):
-        self.tags.append(tag)
-        self.attributes += attrs
-
-    def handle_data(self, data):
-        if data.strip() and self.lasttag != "style":
-            self.texts.append(data.strip())
 
 
 def of_file(points, source="points.csv"):
@@ -50,6 +34,7 @@ def test_real_tables(reference_data, name, accuracy, reversal, axis):
     assert f"mean B|{reversal}|" in page.text
     assert {f"Deviation ({axis})", "Readings ↑", "±2s ↓", "Two-way mean"} <= set(page.texts)
     assert "SIMULATED" not in page.html
+    assert "No measurement uncertainty is stated." in page.text
 
 
 def test_a_stored_run_is_described_in_one_self_contained_file(run_report):
@@ -58,7 +43,7 @@ def test_a_stored_run_is_described_in_one_self_contained_file(run_report):
         "Completed with 110 points.",
         "Duration|25 min 0 s",
         "Pressure|hPa|1013.25|1013.10|1013.10|1013.25|0.15",
-        "Refractive index|n − 1, ppm|271.400|271.355",
+        "Refractive index, by the equation|n − 1, ppm|271.400|271.355",
         "Reduced to 20 °C|Yes, with α = 23.1 ppm/K",
         "air_co2_ppm = 450",
         "stage|Aster 50|0042",
@@ -118,11 +103,13 @@ def test_hostile_text_stays_text(run_report, text):
 
 
 def test_a_long_night_stays_small_and_keeps_its_spike(run_report):
-    log = [(t, 25.0 if t == 31_234 else math.nan if t == 7 else 20 + t % 7 / 100) for t in range(50_000)]
+    log = Thinned()
+    for t in range(50_000):
+        log.add(t, 25.0 if t == 31_234 else math.nan if t == 7 else 20 + t % 7 / 100)
     event = {"time": "2026-03-01T09:00:01Z", "code": "notice", "severity": "info"}
     report = run_report(0)
     events = [*(event | {"message": str(n)} for n in range(999)), *report.events]
-    page = Page(replace(report, environment={"air_temperature_c": log}, events=events))
+    page = Page(replace(report, environment={"air_temperature_c": log.pairs()}, events=events))
     assert "20.000|25.000|5.000" in page.text
     assert "24" in page.text.partition("Time from the start (h)")[2].split("|")
     assert "beam_lost" in page.texts

@@ -1,0 +1,20 @@
+from html.parser import HTMLParser
+
+from daq.reports.html import render_html
+
+
+class Page(HTMLParser):
+    def __init__(self, report):
+        super().__init__()
+        self.tags, self.attributes, self.texts = [], [], []
+        self.html = render_html(report)
+        self.feed(self.html)
+        self.text = "|".join(self.texts)
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.append(tag)
+        self.attributes += attrs
+
+    def handle_data(self, data):
+        if data.strip() and self.lasttag != "style":
+            self.texts.append(data.strip())
