@@ -7,11 +7,20 @@ from typing import Any
 
 
 async def cancel(*tasks: asyncio.Task[Any]) -> None:
-    """Cancel and wait. It repeats, because Python 3.11's `wait_for` can swallow a cancellation."""
+    """Cancel and wait. It repeats, because Python 3.11's `wait_for` can swallow a cancellation.
+
+    If we are cancelled ourselves meanwhile, that waits until the tasks have ended.
+    """
+    cancelled = None
     while pending := [task for task in tasks if not task.done()]:
         for task in pending:
             task.cancel()
-        await asyncio.wait(pending, timeout=1.0)
+        try:
+            await asyncio.wait(pending, timeout=0.5)
+        except asyncio.CancelledError as error:
+            cancelled = error
+    if cancelled:
+        raise cancelled
 
 
 @asynccontextmanager

@@ -97,7 +97,8 @@ def _lost_points(evidence: Evidence) -> Iterator[str]:
         if heard.run_id != evidence.diary.run_id or len(rows) != 1:
             yield f"step {heard.step} of run {heard.run_id} was announced, and is stored {len(rows)} times"
             continue
-        keys = [key for key, value in vars(rows[0]).items() if value != getattr(heard, key)]
+        sent = heard.model_dump()
+        keys = [key for key, value in vars(rows[0]).items() if key in sent and value != sent[key]]
         if changed := sorted(set(keys) - {"superseded"}):
             yield f"step {heard.step} is stored with another {', '.join(changed)} than was announced"
 

@@ -63,6 +63,7 @@ class DriftTest:
                 samples = window.feed(samples)
                 if window.done:
                     if window.doubt is None and windows.qsize() < _WAITING:
+                        window.conditions = station.compensator.conditions
                         windows.put_nowait(window)
                     window = Window(0.0, self._measuring.settings.average_s)
 

@@ -26,7 +26,7 @@ class Positioning:
         self._warmups_left = 0 if self._next else program.warmup_cycles
         self._checked = False
         self._step_s = program.duration_s() / len(program.steps)
-        self._points_before = [0, *accumulate(not step.reference for step in program.steps)]
+        self._points_before = list(accumulate((not step.reference for step in program.steps), initial=0))
 
     def progress(self) -> dict[str, Any]:
         steps = self._program.steps

@@ -5,6 +5,7 @@ import json
 
 import pytest
 
+from daq.metrology.rounding import with_uncertainty
 from tests.support.processes import dmi
 
 pytestmark = pytest.mark.timeout(300)
@@ -33,7 +34,10 @@ def test_the_demo_meets_the_truth_and_its_run_reads_back(tmp_path):
         (run_id, "completed")
     ]
     assert json.loads(there("analyze", run_id, "--json").stdout) == result
-    assert f"{result['iso230_2']['A_nm']:.1f}" in there("analyze", "last").stdout
+    assert (
+        " ± ".join(with_uncertainty(result["iso230_2"]["A_nm"], result["uncertainty"]["U_A_nm"]))
+        in there("analyze", "last").stdout
+    )
     assert "no run 'nonesuch'" in there("analyze", "nonesuch", status=2).stderr
     there("report", run_id, "-o", tmp_path / "again.html")
     assert run_id in (tmp_path / "again.html").read_text(encoding="utf-8")

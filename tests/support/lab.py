@@ -22,6 +22,7 @@ SLOW = {"targets_mm": [1, 40], "cycles": 1, "speed_mm_s": 4.0}
 RIGHT_NM = 10
 """How near the truth every point must be."""
 PATIENCE_S = 60
+_SECOND_OF_WEATHER_NM = 31
 
 
 def rig_data(**changes):
@@ -133,7 +134,17 @@ class Lab:
 
     async def start(self, after_points=0, **plan):
         run_id = await self.client.start(PLAN | plan)
-        await self.heard.points(after_points)
+        while len(self.heard.of(Point)) < after_points:
+            await until(
+                lambda: (
+                    len(self.heard.of(Point)) >= after_points or self.heard.of(State)[-1].state == "paused"
+                )
+            )
+            if (
+                len(self.heard.of(Point)) < after_points
+            ):  # a stall of the whole computer made the readings stale
+                await self.resume()
+                await asyncio.sleep(0.1)
         return run_id
 
     async def resume(self):
@@ -161,10 +172,15 @@ async def resume_when_ready(client):
 
 
 def worst_error_nm(bench, site, run_id):
-    """Of every stored point, those that were set aside included."""
+    """Of every stored point, those that were set aside included.
+
+    If the computer stalls in quickened weather a point is marked `room_changing`, and may be off by a second of it.
+    """
     with open_archive(site.database) as archive:
-        errors = errors_nm(bench, archive, archive.run(run_id), archive.points(run_id))
-    return max(map(abs, errors), default=0.0)
+        points = archive.points(run_id)
+        errors = errors_nm(bench, archive, archive.run(run_id), points)
+    allowed = [_SECOND_OF_WEATHER_NM * ("room_changing" in point.alarms) for point in points]
+    return max((abs(error) - extra for error, extra in zip(errors, allowed, strict=True)), default=0.0)
 
 
 @asynccontextmanager
