@@ -58,7 +58,7 @@ async def test_a_positioning_run_from_its_verdict_to_its_exports(lab, tmp_path):
     # The shop-floor formula of NIST's Engineering Metrology Toolbox, good to 1.5e-7.
     celsius, kpa, percent = air["air_temperature_c"], air["air_pressure_pa"] / 1e3, air["air_humidity_pct"]
     index = 1 + 7.86e-4 * kpa / (273 + celsius) - 1.5e-11 * percent * (celsius**2 + 160)
-    assert float(last["air_index"]) == air["air_index"] == pytest.approx(index, abs=1.5e-7)
+    assert [float(last["air_index"]), air["air_index"]] == pytest.approx([index, index], abs=1.5e-7)
 
     _, page = await reported(lab, run_id, make_rig(uncertainty=None))
     assert page.text.index("The uncertainty is incomplete.") < page.text.index("Verdict|UNDECIDED")
