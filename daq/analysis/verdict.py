@@ -19,9 +19,9 @@ class Judgement:
 
 def rule_name(guard_band: float) -> str:
     if guard_band == 0:
-        return "simple acceptance (JCGM 106, 8.2): the uncertainty is stated and does not enter the decision"
+        return "simple acceptance (JCGM 106): the uncertainty is stated and does not enter the decision"
     return (
-        f"guarded acceptance and rejection (JCGM 106, 8.3) with a guard band of {guard_band:g} U, "
+        f"guarded acceptance and rejection (JCGM 106) with a guard band of {guard_band:g} U, "
         "widened to the Monte Carlo 95 % interval where that reaches further"
     )
 
