@@ -116,7 +116,7 @@ def _print(summary: dict[str, Any]) -> None:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=3, choices=range(1, 1001), metavar="N")
+    parser.add_argument("--seeds", type=int, default=2, choices=range(1, 1001), metavar="N")
     parser.add_argument(
         "--swing-in", choices=("air", "metal"), help="what swings by 0.1 K; by default each in turn"
     )
