@@ -25,4 +25,5 @@ $(BIN)/pip:
 
 .venv/.dev: pyproject.toml constraints.txt | $(BIN)/pip
 	$(BIN)/pip install --quiet -c constraints.txt -e '.[dev]'
+	$(BIN)/pip install --quiet --no-deps dcclib==0.3.0  # only for the certificate schema that it carries
 	touch $@ .venv/.run

@@ -38,7 +38,7 @@ def print_result(result: Document, as_json: bool) -> None:
 
 def _title(result: Document) -> str:
     if result.get("run_id") is None:
-        return str(result["source"])
+        return str(result["source"]) + " (SIMULATED)" * bool(result["simulated"])
     revision = f", revision {result['revision']}" if result["revision"] > 1 else ""
     simulated = " (SIMULATED)" if result["simulated"] else ""
     return f"Run {result['run_id']}{revision}: {result['outcome'] or 'not ended'}{simulated}"

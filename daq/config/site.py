@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, SecretStr, model_validator
 
+from daq.config.lab import Lab
 from daq.errors import InputError
 from daq.files.text import read_text
 from daq.files.toml import validate
@@ -83,6 +84,7 @@ class Site(BaseModel):
 
     mqtt: MqttSettings = MqttSettings()
     database: DatabaseSettings = DatabaseSettings()
+    lab: Lab = Lab()
 
 
 def site_from(

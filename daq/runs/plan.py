@@ -1,29 +1,22 @@
 """What an operator asks for. A plan file and the `plan` of `cmd/start` hold the same keys."""
 
 import random
-import unicodedata
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from daq.config.rig import Average, Defaults, Dwell, Overrun, Speed
 from daq.config.section import Positive, Section
+from daq.config.text import Text
 from daq.errors import InputError
 from daq.files.toml import validate
 
-MAX_TARGETS, MAX_CYCLES, MAX_POINTS, MAX_TEXT = 2000, 200, 50_000, 2000
+MAX_TARGETS, MAX_CYCLES, MAX_POINTS = 2000, 200, 50_000
 MAX_DAYS = 31
 _DECIMALS = 7
 
 
-def _printable(text: str) -> str:
-    if any(unicodedata.category(char) in ("Cc", "Cs") and char not in "\r\n\t" for char in text):
-        raise ValueError("it holds a control character")
-    return text
-
-
-Text = Annotated[str, Field(max_length=MAX_TEXT), AfterValidator(_printable)]
 Position = Annotated[float, Field(ge=-1e5, le=1e5)]
 
 
@@ -39,6 +32,8 @@ class BasePlan(Section):
     note: Text = ""
     stage_name: Text = ""
     stage_serial: Text = ""
+    customer: Text = ""
+    customer_city: Text = ""
 
     def settings(self, defaults: Defaults) -> Defaults:
         own = {key: value for key in Defaults.model_fields if (value := getattr(self, key)) is not None}
