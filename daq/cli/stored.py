@@ -120,14 +120,12 @@ def export(
     database: DatabaseUrl = None,
     revision: Revision = None,
 ) -> None:
-    """Write a run's points, raw samples or sensor readings to a file."""
-    from daq.exports.csv import TABLES, write_csv
+    """Write a run's points, raw samples or sensor readings to a .csv or .h5 file."""
+    from daq.exports.files import check_export, write_export
 
-    require_suffix(output, ".csv")
-    if what not in TABLES:
-        raise InputError(f"--what: there is no {what!r}; choose from {', '.join(TABLES)}")
+    check_export(what, output)
     with opened(locate(rig_file, None, database), run_id, revision) as (archive, stored):
-        write_csv(archive, stored, what, output)
+        write_export(archive, stored, what, output)
     print(f"Wrote {output}")
 
 

@@ -2,37 +2,25 @@
 
 import csv
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 
-from daq.acquisition.compensator import TRACKER_CHANNEL, Compensator, Reading
-from daq.clock import iso
-from daq.config.rig import REFRACTOMETER
+from daq.exports.tables import Rows, environment_rows, has_refractometer, is_simulated, point_rows
 from daq.files.output import replacing
 from daq.runs.stored import StoredRun
 from daq.store.queries import Archive
 
-Rows = Iterator[Iterable[object]]
-
-_POINT_COLUMNS = (
-    *("target_mm", "cycle", "direction", "deviation_nm", "time", "time_s", "duration_s", "first_sample"),
-    *("samples", "range_nm", "index_nm", "dead_path_nm", "loop_nm", "scale_nm", "alarms"),
-)
-
 
 def _points(archive: Archive, stored: StoredRun) -> Rows:
-    """Those that count, so that the file is a points table with the run's own result."""
-    yield [*_POINT_COLUMNS, "simulated"]
+    rows = point_rows(stored)
+    yield [*next(rows), "simulated"]
     # A column outlives sorting and cutting, and a spreadsheet would translate "true".
-    simulated = "yes" if stored.run.simulated or stored.rig.simulated else "no"
-    for point in stored.points():
-        if point.counts:
-            row = point.document(stored.run) | {"alarms": " ".join(point.alarms)}
-            yield [*(row[column] for column in _POINT_COLUMNS), simulated]
+    simulated = "yes" if is_simulated(stored) else "no"
+    yield from ([*row, simulated] for row in rows)
 
 
 def _samples(archive: Archive, stored: StoredRun) -> Rows:
-    tracker = ["refractometer_counts"] if "refractometer" in stored.run.config else []
+    tracker = ["refractometer_counts"] if has_refractometer(stored) else []
     yield ["sample", "time_s", "live_position_mm", "flags", "counts_per_cycle", "counts", *tracker]
     for block in archive.blocks(stored.run.run_id):
         number = block.counts.shape[1]
@@ -48,22 +36,9 @@ def _samples(archive: Archive, stored: StoredRun) -> Rows:
 
 
 def _environment(archive: Archive, stored: StoredRun) -> Rows:
-    """A row for each reading. The columns of the other instruments are empty in it."""
-    sensors = {key: sensor for key, sensor in stored.rig.sensors.items() if sensor.instrument}
-    tracker = ["refractometer_cycles"] if "refractometer" in stored.run.config else []
-    columns = [*sensors, *(f"{key}_raw" for key in sensors), *tracker, "air_index"]
-    yield ["time", "time_s", "instrument", *columns]
-    compensator = Compensator(stored.rig)
-    for row in archive.readings(stored.run.run_id):
-        instrument, raw = row["instrument"], row["raw"]
-        values = compensator.update(Reading(instrument, row["time_s"], raw))
-        values |= {f"{key}_raw": raw.get(sensors[key].channel) for key in values}
-        if instrument == REFRACTOMETER:
-            values["refractometer_cycles"] = raw[TRACKER_CHANNEL]
-        if compensator.conditions:
-            values["air_index"] = compensator.conditions.equation_index
-        time_s = row["time_s"]
-        yield [iso(stored.run.time(time_s)), f"{time_s:.6f}", instrument, *map(values.get, columns)]
+    rows = environment_rows(archive, stored)
+    yield next(rows)
+    yield from ([time, f"{time_s:.6f}", *rest] for time, time_s, *rest in rows)
 
 
 TABLES: dict[str, Callable[[Archive, StoredRun], Rows]] = {

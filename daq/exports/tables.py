@@ -1,0 +1,53 @@
+"""The rows that every format shares. The first row names the columns."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from daq.acquisition.compensator import TRACKER_CHANNEL, Compensator, Reading
+from daq.clock import iso
+from daq.config.rig import REFRACTOMETER
+from daq.runs.stored import StoredRun
+from daq.store.queries import Archive
+
+Rows = Iterator[Sequence[Any]]
+
+POINT_COLUMNS = (
+    *("target_mm", "cycle", "direction", "deviation_nm", "time", "time_s", "duration_s", "first_sample"),
+    *("samples", "range_nm", "index_nm", "dead_path_nm", "loop_nm", "scale_nm", "alarms"),
+)
+
+
+def is_simulated(stored: StoredRun) -> bool:
+    return stored.run.simulated or stored.rig.simulated
+
+
+def has_refractometer(stored: StoredRun) -> bool:
+    """As it was measured, since a revision may leave it out."""
+    return "refractometer" in stored.run.config
+
+
+def point_rows(stored: StoredRun) -> Rows:
+    """Those that count, so that the table gives the run's own result."""
+    yield POINT_COLUMNS
+    for point in stored.points():
+        if point.counts:
+            row = point.document(stored.run) | {"alarms": " ".join(point.alarms)}
+            yield [row[column] for column in POINT_COLUMNS]
+
+
+def environment_rows(archive: Archive, stored: StoredRun) -> Rows:
+    """A row for each reading. The columns of the other instruments are None in it."""
+    sensors = {key: sensor for key, sensor in stored.rig.sensors.items() if sensor.instrument}
+    tracker = ["refractometer_cycles"] if has_refractometer(stored) else []
+    columns = [*sensors, *(f"{key}_raw" for key in sensors), *tracker, "air_index"]
+    yield ["time", "time_s", "instrument", *columns]
+    compensator = Compensator(stored.rig)
+    for row in archive.readings(stored.run.run_id):
+        instrument, raw, time_s = row["instrument"], row["raw"], row["time_s"]
+        values = compensator.update(Reading(instrument, time_s, raw))
+        values |= {f"{key}_raw": raw.get(sensors[key].channel) for key in values}
+        if instrument == REFRACTOMETER:
+            values["refractometer_cycles"] = raw[TRACKER_CHANNEL]
+        if compensator.conditions:
+            values["air_index"] = compensator.conditions.equation_index
+        yield [iso(stored.run.time(time_s)), time_s, instrument, *map(values.get, columns)]
