@@ -12,7 +12,7 @@ from daq.files.toml import read_toml, validate
 from daq.store.queries import Archive
 from daq.store.records import MeasuredPoint, Run
 from simulators.bench import Bench
-from simulators.spec import WorldSpec
+from simulators.spec import StageSpec, WorldSpec
 
 _SERVERS = {"umd": "laser", "pi-gcs": "stage", "vaisala": "weather", "keysight-34970a": "scanner"}
 _WEATHER = ("temperature_c", "pressure_pa", "humidity_pct")
@@ -91,18 +91,14 @@ def _described(rig: Rig) -> dict[str, Any]:
 
 
 def _loop(rig: Rig) -> list[dict[str, Any]]:
-    parts: list[tuple[Scale, float]] = [(part, part.sign * part.length_mm) for part in rig.loop]
-    if rig.scale and rig.geometry.at_mm:
+    parts = [(_metal(rig, part), part.sign * part.length_mm, part.alpha_ppm_per_k) for part in rig.loop]
+    if rig.geometry.at_mm:
         # The world's loop is stated for the stage at 0, where that much less of the scale is in it.
-        parts.append((rig.scale, -rig.geometry.at_mm))
+        alpha = rig.scale.alpha_ppm_per_k if rig.scale else StageSpec().alpha_ppm_k
+        parts.append(("stage", -rig.geometry.at_mm, alpha))
     return [
-        {
-            "body": _metal(rig, part),
-            "length_mm": abs(length_mm),
-            "alpha_ppm_k": part.alpha_ppm_per_k,
-            "sign": 1 if length_mm > 0 else -1,
-        }
-        for part, length_mm in parts
+        {"body": body, "length_mm": abs(length_mm), "alpha_ppm_k": alpha, "sign": 1 if length_mm > 0 else -1}
+        for body, length_mm, alpha in parts
     ]
 
 

@@ -12,7 +12,7 @@ from daq.config.rig import Stage as StageSection
 from drivers.errors import CommandRefused, InstrumentError
 from drivers.roles import Stage, StageStatus
 
-BUSY_POLL_S, IDLE_POLL_S = 0.01, 0.1
+MOVING_POLL_S, ARMED_POLL_S, IDLE_POLL_S = 0.02, 0.05, 0.1
 IDLE_GRACE_S = 2.0
 """How long a controller may say that it is idle, away from its target, before the move counts as failed."""
 MOVE_MARGIN_S = 10.0
@@ -150,7 +150,9 @@ class Axis:
         await self.next_poll()
 
     def _poll_period_s(self) -> float:
-        return BUSY_POLL_S if self.armed or (self.latest and self.latest.status.moving) else IDLE_POLL_S
+        if self.latest and not self.at_rest(self.latest.status):
+            return MOVING_POLL_S
+        return ARMED_POLL_S if self.armed else IDLE_POLL_S
 
     async def _poll(self) -> None:
         asked_s = time.monotonic()

@@ -56,7 +56,7 @@ def external(broker):
 async def until(condition):
     async with asyncio.timeout(PATIENCE_S):
         while not (found := condition()):
-            await asyncio.sleep(0.005)
+            await asyncio.sleep(0.01)
     return found
 
 
@@ -83,7 +83,7 @@ class Listener:
                 self.heard.append(message)
 
     def of(self, kind):
-        return [message for message in self.heard if isinstance(message, kind)]
+        return [message for message in self.heard if type(message) is kind]
 
     def codes(self):
         return [event.code for event in self.of(Event)]
