@@ -12,7 +12,6 @@ from daq.config.load import load_rig
 from daq.config.rig import Rig
 from daq.config.site import DatabaseSettings, MqttSettings, Site
 from daq.errors import DmiError, InputError
-from daq.files.output import write_bytes
 from daq.mqtt.client import Client
 from daq.runs.replay import replay
 from daq.runs.stored import load_run
@@ -53,10 +52,12 @@ def run_demo(folder: Path, seed: int) -> dict[str, Any]:
                 "worst_error_nm": max(map(abs, errors_nm(bench, archive, stored.run, stored.points()))),
                 "worst_error_frozen_nm": max(map(abs, errors_nm(bench, archive, stored.run, frozen))),
             }
-            from daq.reports.html import render_html
+            from daq.reports.files import save_report
             from daq.reports.sources import report_of_run
 
-            write_bytes(folder / "report.html", render_html(report_of_run(archive, stored)).encode())
+            report = report_of_run(archive, stored)
+            for name in ("report.html", "report.pdf"):
+                save_report(report, folder / name)
     return stored.result
 
 

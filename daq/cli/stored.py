@@ -96,18 +96,18 @@ def report(
     database: DatabaseUrl = None,
     revision: Revision = None,
 ) -> None:
-    """Write the report of a run or of a file of points."""
-    require_suffix(output, ".html")
-    from daq.files.output import write_bytes
-    from daq.reports.html import render_html
+    """Write the report of a run or of a file of points, as .html, .pdf or .xml (a digital certificate)."""
+    from daq.reports.files import SUFFIXES, save_report
     from daq.reports.sources import report_of_file, report_of_run
 
+    require_suffix(output, *SUFFIXES)
+    place = locate(rig_file, None, database)
     if path := as_file(source, revision):
-        model = report_of_file(path)
+        model = report_of_file(path, place.site.lab)
     else:
-        with opened(locate(rig_file, None, database), source, revision) as (archive, stored):
-            model = report_of_run(archive, stored)
-    write_bytes(output, render_html(model).encode())
+        with opened(place, source, revision) as (archive, stored):
+            model = report_of_run(archive, stored, place.site.lab)
+    save_report(model, output)
     print(f"Wrote {output}")
 
 

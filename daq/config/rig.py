@@ -6,7 +6,7 @@ from pydantic import AfterValidator, ConfigDict, Field, model_validator
 
 from daq.config.names import Name
 from daq.config.section import Positive, Section
-from daq.config.uncertainty import Spread, Uncertainty
+from daq.config.uncertainty import Day, Spread, Uncertainty
 from daq.metrology.air import Equation
 
 AIR = "air"
@@ -36,6 +36,7 @@ class Instrument(Section):
 
     driver: str
     serial: str | None = None
+    calibration_due: Day | None = None
 
     @property
     def driver_settings(self) -> dict[str, Any]:
@@ -98,6 +99,7 @@ class Sensor(Section):
     change_uncertainty: Spread | None = None
     calibration: str | None = Field(None, min_length=1, max_length=200)
     """Sensors that name the same one have correlated errors."""
+    calibration_due: Day | None = None
 
     @model_validator(mode="before")
     @classmethod

@@ -27,7 +27,8 @@ class Fact(NamedTuple):
 class Facts:
     kind: ClassVar[str] = "facts"
     items: Sequence[Fact]
-    layout: Literal["tiles", "list"] = "list"
+    layout: Literal["tiles", "list", "signing"] = "list"
+    """With `signing`, each text stands on a line to write on, with its label below."""
 
 
 @dataclass(frozen=True)
@@ -67,15 +68,33 @@ class Section(NamedTuple):
     blocks: Sequence[Block]
 
 
+class Logo(NamedTuple):
+    format: str
+    """`png`, `jpeg` or `svg`."""
+    data: bytes
+
+
 @dataclass(frozen=True)
 class Content:
     title: str
     subject: str
     marks: Sequence[str]
     """Short warnings that belong on every page."""
+    letterhead: Sequence[str]
+    """The laboratory's name and address, line by line."""
+    logo: Logo | None
+    front: Sequence[Section]
+    """Page one."""
     sections: Sequence[Section]
     """None is empty, and no block in them is."""
     footer: str
+
+
+class Body(NamedTuple):
+    """What a kind of test has to say on page one, and after it."""
+
+    front: list[Section]
+    rest: list[Section]
 
 
 def section(title: str, *blocks: Block | None) -> Section:

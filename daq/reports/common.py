@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from daq import __version__
 from daq.reports import plots, setup
 from daq.reports.blocks import Fact, Facts, Grid, Notice, Paragraph, Section, Tone, section
 from daq.reports.environment import environment_grid, panels
@@ -9,9 +10,13 @@ from daq.reports.model import Report
 from daq.reports.units import counted, duration, length_unit, moment, timestamp
 
 MAX_EVENTS = 200
+BRIEF = 160
+"""The most characters of one text that page one has room for."""
 
 _SLIPPED = "count_slipped"
 _NAMES = (
+    ("customer", "Customer"),
+    ("customer_city", "Customer’s city"),
     ("stage_name", "Stage"),
     ("stage_serial", "Serial number"),
     ("operator", "Operator"),
@@ -52,7 +57,22 @@ def outcome(report: Report, count: str, lead: str = "", otherwise: str = "") -> 
 
 
 def identity(report: Report, *extent: Fact) -> Facts:
-    return Facts([*_names_and_times(report), *extent, *_versions(report)], "tiles")
+    names = [Fact(label, _brief(text)) for label, text in _names(report)]
+    return Facts([*names, *_rig_and_times(report), *extent], "tiles")
+
+
+def in_full(report: Report) -> Facts:
+    """The texts that page one cuts short."""
+    return Facts([fact for fact in _names(report) if _brief(fact.text) != fact.text])
+
+
+def provenance(report: Report) -> Section:
+    result, digest = report.result, []
+    if report.digest:
+        of = "the file" if not result.get("run_id") else "the raw counts, sensor readings and datums"
+        so_far = "" if result.get("outcome") else " stored so far"
+        digest = [Paragraph(f"SHA-256 of {of}{so_far}:"), Paragraph(report.digest, "code")]
+    return section("Software and data", Facts(list(_versions(report)), "tiles"), *digest)
 
 
 def closing(report: Report) -> list[Section]:
@@ -91,9 +111,19 @@ def _outcome(report: Report, count: str) -> str:
     return f"Completed with {count}." + (f" See the events for {' and '.join(troubles)}." if troubles else "")
 
 
-def _names_and_times(report: Report) -> Iterator[Fact]:
-    result, plan = report.result, report.result.get("plan") or {}
-    yield from (Fact(label, str(plan[key])) for key, label in _NAMES if plan.get(key))
+def _names(report: Report) -> list[Fact]:
+    plan = report.result.get("plan") or {}
+    return [Fact(label, str(plan[key])) for key, label in _NAMES if plan.get(key)]
+
+
+def _brief(text: str) -> str:
+    if len(text) <= BRIEF and len(text.splitlines()) <= 3:
+        return text
+    return f"{' '.join(text.split())[: BRIEF // 2]}… (in full under Particulars)"
+
+
+def _rig_and_times(report: Report) -> Iterator[Fact]:
+    result = report.result
     if result.get("rig"):
         yield Fact("Rig", str(result["rig"]))
     if started := result.get("started_at"):
@@ -106,6 +136,7 @@ def _versions(report: Report) -> Iterator[Fact]:
     result = report.result
     if result.get("software_version"):
         yield Fact("Measured with", f"dmi-daq {result['software_version']}")
+    yield Fact("Reported with", f"dmi-daq {__version__}")
     if result.get("revision") is not None:
         yield Fact("Result revision", str(result["revision"]))
 

@@ -3,12 +3,15 @@
 from collections.abc import Callable
 
 from daq import __version__
+from daq.config.lab import Lab
 from daq.errors import InputError
 from daq.reports import common, drift, positioning
-from daq.reports.blocks import Content, Section, section
+from daq.reports.blocks import Body, Content, Fact, Facts, section
+from daq.reports.calibration import overdue_notice
+from daq.reports.logo import read_logo
 from daq.reports.model import Report
 
-_KINDS: dict[str, tuple[str, Callable[[Report], list[Section]], str]] = {
+_KINDS: dict[str, tuple[str, Callable[[Report], Body], str]] = {
     "iso230-2": ("Positioning test, ISO 230-2", positioning.sections, positioning.BASIS),
     "drift": ("Drift test", drift.sections, ""),
 }
@@ -22,10 +25,31 @@ def compose(report: Report) -> Content:
     title, sections, basis = _KINDS[kind]
     slipped, simulated = common.slipped(report), common.simulation(report)
     marks = [notice.headline for notice in (simulated, slipped) if notice]
+    front, rest = sections(report)
+    front = [
+        section("", slipped, simulated, overdue_notice(report)),
+        *front,
+        section("", _signing(report.lab)),
+    ]
+    rest = [section("Particulars", common.in_full(report)), *rest, common.provenance(report)]
     return Content(
         title=title,
         subject=f"Run {result['run_id']}" if result.get("run_id") else str(result.get("source") or "Points"),
         marks=marks,
-        sections=[one for one in (section("", slipped, simulated), *sections(report)) if one.blocks],
+        letterhead=_letterhead(report.lab),
+        logo=read_logo(report.lab),
+        front=[one for one in front if one.blocks],
+        sections=[one for one in rest if one.blocks],
         footer=f"Report by dmi-daq {__version__}. {basis}".strip(),
+    )
+
+
+def _letterhead(lab: Lab) -> list[str]:
+    town = ", ".join(filter(None, (f"{lab.post_code} {lab.city}".strip(), lab.country)))
+    return [line for line in (lab.name, lab.street, town) if line]
+
+
+def _signing(lab: Lab) -> Facts:
+    return Facts(
+        [Fact("Person responsible", lab.responsible), Fact("Date", ""), Fact("Signature", "")], "signing"
     )

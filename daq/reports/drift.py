@@ -5,25 +5,29 @@ from typing import Any
 
 from daq.files.toml_text import toml_table
 from daq.reports import common, plots
-from daq.reports.blocks import Fact, Grid, Paragraph, Section, section
+from daq.reports.blocks import Body, Fact, Grid, Paragraph, section
 from daq.reports.environment import temperature_label
 from daq.reports.model import Report
 from daq.reports.units import counted, duration, fixed, length_unit, plain
 
 
-def sections(report: Report) -> list[Section]:
+def sections(report: Report) -> Body:
     if not (drift := report.result.get("drift")):
         # There is one window at most, so the thinned trace is whole.
         count = counted(len(report.traces.get("compensated_nm", ())), "window")
-        return [section("", common.outcome(report, count), common.identity(report)), *common.closing(report)]
+        return Body(
+            [section("", common.outcome(report, count), common.identity(report))], common.closing(report)
+        )
     extent = (
         Fact("Position", f"{plain(drift['position_mm'])} mm"),
         Fact("Longest unbroken stretch", duration(drift["duration_s"])),
     )
     outcome = common.outcome(report, f"{counted(drift['windows'], 'window')} of {drift['average_s']:.6g} s")
-    return [
+    front = [
         section("", outcome, common.identity(report, *extent)),
         section("Results", _ranges(drift), plots.drift_traces(report) if report.traces else None),
+    ]
+    rest = [
         section("Allan deviation", plots.allan(drift["allan"]), _allan(drift)),
         section("Temperature swings", _swings(drift)),
         section(
@@ -35,6 +39,7 @@ def sections(report: Report) -> list[Section]:
         ),
         *common.closing(report),
     ]
+    return Body(front, rest)
 
 
 def _ranges(drift: Mapping[str, Any]) -> Grid:

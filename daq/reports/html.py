@@ -1,7 +1,10 @@
 """A report as one HTML file that needs nothing else."""
 
+import base64
+
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from daq.reports.blocks import Logo
 from daq.reports.content import compose
 from daq.reports.model import Report
 
@@ -16,6 +19,17 @@ _TEMPLATES = Environment(
 
 def render_html(report: Report) -> str:
     """Save it as UTF-8."""
-    page = _TEMPLATES.get_template("report.html").render(vars(compose(report)))
+    page = _TEMPLATES.get_template("report.html").render(vars(compose(report)), css=_css, address=_address)
     # A file name that is not valid Unicode must not keep the report from being saved.
     return page.encode("utf-8", "replace").decode("utf-8")
+
+
+def _css(text: str) -> str:
+    """For the inside of a CSS string, where HTML's escapes do not work."""
+    return "".join(char if char.isalnum() or char in " .:-" else f"\\{ord(char):06x} " for char in text)
+
+
+def _address(logo: Logo) -> str:
+    """As an image, an SVG can run no script and load nothing."""
+    kind = "svg+xml" if logo.format == "svg" else logo.format
+    return f"data:image/{kind};base64,{base64.b64encode(logo.data).decode()}"

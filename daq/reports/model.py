@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from daq.analysis.iso230_2 import Point
+from daq.config.lab import Lab
 from daq.reports.thinning import Pair
 
 
@@ -22,6 +23,11 @@ class Report:
     """What was measured against time, in the same form."""
     breaks_s: Sequence[Pair] = ()
     """The start and end of each gap in the traces, after which the laser was zeroed again."""
+    lab: Lab = field(default_factory=Lab)
+    digest: str = ""
+    """SHA-256, in hexadecimal, of a run's raw data or of the file of points."""
+    calibration_due: Mapping[str, str] = field(default_factory=dict)
+    """Days, under an instrument's name or a sensor's place in the rig file."""
 
     @property
     def simulated(self) -> bool:

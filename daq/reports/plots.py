@@ -55,7 +55,7 @@ def deviations(report: Report, unit: LengthUnit) -> Figure:
     """The standard's plot: readings, the mean and its ±2s band for each direction, and the two-way mean."""
     targets = report.result["targets"]
     x_mm = _column(targets, "target_mm")
-    with _figure("deviations", 4.3) as figure:
+    with _figure("deviations", 3.5) as figure:
         axes = figure.add_subplot()
         for way in _WAYS:
             _draw_direction(axes, report, unit, *way)

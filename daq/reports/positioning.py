@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from daq.reports import budget, common, plots
-from daq.reports.blocks import Fact, Grid, Notice, Paragraph, Section, section
+from daq.reports.blocks import Body, Fact, Grid, Notice, Paragraph, Section, section
 from daq.reports.model import Report
 from daq.reports.parameters import KEYS, parameters, symbol, verdict
 from daq.reports.units import LengthUnit, counted, exact_decimals, fixed, length_unit, plain
@@ -28,10 +28,10 @@ _FILE = (
 )
 
 
-def sections(report: Report) -> list[Section]:
+def sections(report: Report) -> Body:
     result, unit = report.result, _unit(report)
     values, uncertainty = result["iso230_2"], result.get("uncertainty") or {}
-    return [
+    front = [
         section(
             "",
             common.outcome(
@@ -39,6 +39,7 @@ def sections(report: Report) -> list[Section]:
             ),
             budget.incomplete(uncertainty),
             common.identity(report, *_extent(result)),
+            None if result.get("run_id") else Paragraph(_FILE, "note"),
         ),
         verdict(result, unit),
         section(
@@ -46,12 +47,14 @@ def sections(report: Report) -> list[Section]:
             parameters(values, uncertainty, unit),
             plots.deviations(report, unit) if report.points else None,
         ),
+    ]
+    rest = [
         *_corrected(report, unit),
         section("Results at each target", _targets(result, unit) if report.points else None),
         *budget.sections(values, uncertainty, unit),
         *common.closing(report),
-        section("", None if result.get("run_id") else Paragraph(_FILE, "note")),
     ]
+    return Body(front, rest)
 
 
 def _unit(report: Report) -> LengthUnit:

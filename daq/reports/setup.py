@@ -1,9 +1,11 @@
 """How a run was made: its procedure, compensation and instruments. What was not recorded is left out."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+from daq.config.rig import sensor_path
 from daq.reports.blocks import Fact, Grid
+from daq.reports.calibration import due_text, overdue
 from daq.reports.model import Report
 from daq.reports.units import NOT_GIVEN, counted, plain
 
@@ -77,26 +79,43 @@ def metal(report: Report) -> Grid:
 
 
 def instruments(report: Report) -> Grid:
-    rows = [
-        [role, *(str(identity.get(key) or NOT_GIVEN) for key in ("model", "serial", "firmware"))]
-        for role, identity in (report.result.get("instruments") or {}).items()
-    ]
-    return Grid(["Instrument", "Model", "Serial number", "Firmware"], rows, labels=4)
+    rig, identities = report.rig or {}, report.result.get("instruments") or {}
+    rows = []
+    for name, told in identities.items():
+        given = rig.get("instruments", {}).get(name) or rig.get(name) or {}
+        serial = told.get("serial") or (given.get("serial") and f"{given['serial']} (rig file)")
+        texts = (told.get("model"), serial, told.get("firmware"))
+        rows.append([name, *(str(text or NOT_GIVEN) for text in texts), due_text(report, name)])
+    headings = ["Instrument", "Model", "Serial number", "Firmware", "Calibration due"]
+    return Grid(headings, rows, labels=5, marked=_late(report, identities))
 
 
 def sensors(report: Report) -> Grid:
+    """Typed-in values are listed only if they have a due date, that of the instrument they were read off."""
+    shown = {
+        place: sensor
+        for key, sensor in _sensors(report.rig or {}).items()
+        if (place := sensor_path(key)) in report.calibration_due or sensor.get("instrument")
+    }
     rows = [
         [
-            name,
-            f"{sensor['instrument']}, channel {sensor['channel']}",
+            place,
+            f"{sensor['instrument']}, channel {sensor['channel']}"
+            if sensor.get("instrument")
+            else "Typed in",
             plain(sensor["gain"]),
             plain(sensor["offset"]),
+            due_text(report, place),
         ]
-        for name, sensor in _sensors(report.rig or {}).items()
-        if sensor.get("instrument")
+        for place, sensor in shown.items()
     ]
+    headings = ["Sensor", "Read from", "Gain", "Offset", "Calibration due"]
     note = "Each reading is used as gain × reading + offset."
-    return Grid(["Sensor", "Read from", "Gain", "Offset"], rows, labels=2, note=note)
+    return Grid(headings, rows, labels=2, remarks=1, note=note, marked=_late(report, shown))
+
+
+def _late(report: Report, names: Iterable[str]) -> frozenset[tuple[int, int]]:
+    return frozenset((row, 4) for row, name in enumerate(names) if name in overdue(report))
 
 
 def _sensors(rig: Mapping[str, Any]) -> dict[str, dict[str, Any]]:

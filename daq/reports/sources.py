@@ -1,34 +1,44 @@
 """What a report needs, gathered from a stored run or from a file."""
 
+import hashlib
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
 from daq.acquisition.compensator import Compensator, Reading
+from daq.config.lab import Lab
+from daq.config.rig import Rig
 from daq.files.results import evaluate_file
+from daq.reports.calibration import due_dates
 from daq.reports.model import Report
 from daq.reports.thinning import Pair, Thinned
 from daq.runs.drift_tally import uncompensated_nm
 from daq.runs.positioning_tally import kept_points
 from daq.runs.stored import StoredRun
+from daq.store.digest import raw_digest
 from daq.store.queries import Archive
 from daq.store.records import MeasuredPoint
 
 _CORRECTIONS = ("dead_path_nm", "loop_nm", "scale_nm")
 
 
-def report_of_file(path: Path) -> Report:
-    return Report(*evaluate_file(path))
+def report_of_file(path: Path, lab: Lab | None = None) -> Report:
+    result, points = evaluate_file(path)
+    return Report(result, points, lab=lab or Lab(), digest=hashlib.sha256(path.read_bytes()).hexdigest())
 
 
-def report_of_run(archive: Archive, stored: StoredRun) -> Report:
+def report_of_run(archive: Archive, stored: StoredRun, lab: Lab | None = None) -> Report:
     report = Report(
         result=stored.result,
         points=(),
         environment=_environment(archive, stored),
         events=[event.document() for event in archive.events(stored.run.run_id)],
         rig=stored.rig.model_dump(exclude_none=True),
+        lab=lab or Lab(),
+        digest=raw_digest(archive, stored.run.run_id),
+        # Not the revision's: a later calibration must not hide that the one before it had run out.
+        calibration_due=due_dates(Rig.model_validate(stored.run.config)),
     )
     return _with_windows(report, stored) if stored.run.kind == "drift" else _with_points(report, stored)
 

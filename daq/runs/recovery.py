@@ -4,9 +4,11 @@ import asyncio
 from dataclasses import dataclass, replace
 from typing import Any
 
+from pydantic import BaseModel
+
 from daq.acquisition.station import Station
 from daq.alarms import Event
-from daq.config.rig import Rig
+from daq.config.rig import Member, Rig, Scale, Sensor
 from daq.runs.logbook import Logbook, stored_history
 from daq.runs.recording import History
 from daq.runs.states import Refused
@@ -15,6 +17,12 @@ from daq.store.records import Run
 
 _CRASH = {"code": "service_died", "message": "the service ended without closing the run"}
 _MEASURING = ("air", "probes", "geometry", "loop", "scale", "refractometer")
+_REMARKS: dict[type, set[str]] = {
+    Sensor: {"uncertainty", "change_uncertainty", "calibration", "calibration_due"},
+    Scale: {"alpha_uncertainty"},
+    Member: {"alpha_uncertainty", "lag_uncertainty", "identified_from"},
+}
+"""What says how well a setting is known, and changes no point."""
 
 
 @dataclass(frozen=True)
@@ -25,7 +33,7 @@ class Interrupted:
     def require_same_rig(self, station: Station) -> None:
         """Addresses and limits may have changed in between, but nothing that a point depends on."""
         then, now = Rig.model_validate(self.run.config), station.rig
-        changed = [name for name in _MEASURING if getattr(then, name) != getattr(now, name)]
+        changed = [name for name in _MEASURING if _bare(getattr(then, name)) != _bare(getattr(now, name))]
         changed += [
             f"laser.{key}"
             for key in ("wavelength_nm", "fold", "sign", "axis")
@@ -40,6 +48,15 @@ class Interrupted:
         ]
         if changed:
             raise Refused("rig_changed", f"{', '.join(changed)} changed since run {self.run.run_id} began")
+
+
+def _bare(setting: object) -> object:
+    if isinstance(setting, BaseModel):
+        remarks = _REMARKS.get(type(setting), set())
+        return {key: _bare(value) for key, value in setting if key not in remarks}
+    if isinstance(setting, dict):
+        return {key: _bare(value) for key, value in setting.items()}
+    return [_bare(one) for one in setting] if isinstance(setting, list) else setting
 
 
 async def recover(
