@@ -58,8 +58,8 @@
   grid(
     columns: (1fr,) * 4, column-gutter: 1em, row-gutter: 0.9em,
     ..items.filter(fact => not long(fact)).map(tile),
-    ..items.filter(long).map(fact => grid.cell(colspan: 4, tile(fact))),
   )
+  for fact in items.filter(long) { block(tile(fact)) }
 }
 
 #let listed(items) = {
