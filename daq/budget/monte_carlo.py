@@ -67,10 +67,18 @@ class Trials:
         intervals: dict[str, list[float] | None] = dict.fromkeys(measured)
         for key, value in measured.items():
             if value is not None:
-                true = 2 * value - np.concatenate([part[key] for part in parts])
-                ends = np.quantile(true, [(1 - COVERAGE) / 2, (1 + COVERAGE) / 2])
-                intervals[key] = (ends if key == "B_mean_nm" else ends.clip(min=0)).tolist()
+                intervals[key] = _interval(key, value, np.concatenate([part[key] for part in parts]) - value)
         return {"trials": trials, "coverage": COVERAGE, "intervals": intervals}
+
+
+def _interval(key: str, value: float, added: Floats) -> list[float]:
+    least, usual, most = np.quantile(added, [(1 - COVERAGE) / 2, 0.5, (1 + COVERAGE) / 2]).tolist()
+    if key == "B_mean_nm":
+        return [value - most, value - least]
+    # Noise inflates a scatter, but the noise that is stated is often only a bound. So the upper end, on which
+    # a pass depends, takes no credit for that inflation.
+    credit = 0.0 if key[0] in "EM" else max(0.0, usual)
+    return [max(0.0, value - most), max(0.0, value - least + credit)]
 
 
 def _effect_nm(model: ErrorModel, term: Term, points: int) -> Floats:

@@ -71,6 +71,9 @@ def draw(
     quantiles: dict[tuple[bool, str], NDArray[np.float64]] = {}
     errors = {}
     for one in inputs:
+        if one.shared is None and one.distribution == "normal" and one.dof == math.inf:
+            errors[one.name] = rng.normal(0, one.u, shape)  # several times quicker than by its quantile
+            continue
         key = (one.shared is None, one.shared or one.name)
         if key not in quantiles:
             quantiles[key] = rng.uniform(1e-12, 1 - 1e-12, shape)
