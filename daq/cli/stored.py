@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from daq.cli.certificate import Fields, given_fields, write_certificate
 from daq.cli.options import DatabaseUrl, Json, Output, Place, Revision, RigFile, RigName, locate
 from daq.cli.show import print_json, print_table
 from daq.cli.show_result import print_result
@@ -95,19 +96,23 @@ def report(
     rig_file: RigFile = None,
     database: DatabaseUrl = None,
     revision: Revision = None,
+    fields: Fields = None,
 ) -> None:
     """Write the report of a run or of a file of points, as .html, .pdf or .xml (a digital certificate)."""
     from daq.reports.files import SUFFIXES, save_report
     from daq.reports.sources import report_of_file, report_of_run
 
-    require_suffix(output, *SUFFIXES)
+    suffix, answers = require_suffix(output, *SUFFIXES), given_fields(fields, output)
     place = locate(rig_file, None, database)
     if path := as_file(source, revision):
         model = report_of_file(path, place.site.lab)
     else:
         with opened(place, source, revision) as (archive, stored):
             model = report_of_run(archive, stored, place.site.lab)
-    save_report(model, output)
+    if suffix == ".xml":
+        write_certificate(model, answers, output)
+    else:
+        save_report(model, output)
     print(f"Wrote {output}")
 
 
