@@ -122,6 +122,7 @@ class Service:
             environment = telemetry.environment(self._station, self._clock)
             position = telemetry.position(self._station, self._clock)
             self._outbox.telemetry("environment", environment)
+            self._outbox.telemetry("health", telemetry.health(self._station))
             if self._station.laser.latest is None:
                 self._outbox.telemetry("position", position)
             if self._logbook.run_id is None:
@@ -160,6 +161,7 @@ class Service:
             "travel_mm": list(self._station.axis.travel_mm),
             "max_speed_mm_s": self.rig.stage.max_speed_mm_s,
             "defaults": self.rig.defaults.model_dump(),
+            "configuration": self.rig.model_dump(mode="json"),
         }
 
 

@@ -1,5 +1,6 @@
 """The rig as it is now, as flat objects whose keys never change. A value that is doubtful is null."""
 
+from datetime import UTC, datetime
 from typing import Any
 
 from daq.acquisition.samples import Flag
@@ -39,3 +40,9 @@ def environment(station: Station, clock: Clock) -> dict[str, Any]:
         "index": correction.index if correction and fresh else equation_index,
         "equation_index": equation_index,
     }
+
+
+def health(station: Station) -> dict[str, Any]:
+    """Its time is the wall clock's, which a run's own clock does not follow through a step."""
+    connected = {name: supervisor.online for name, supervisor in station.supervisors.items()}
+    return {"time": iso(datetime.now(UTC)), "connected": connected}

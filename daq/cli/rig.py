@@ -80,7 +80,7 @@ def serve(
     world: World = None,
     seed: Seed = None,
 ) -> None:
-    """Run the service until Ctrl-C."""
+    """Run the service and its web console until Ctrl-C."""
     from daq.cli import loop
     from daq.cli.serve import log_to_stderr, prepared, serve_until_signal
 

@@ -45,13 +45,19 @@ def prepared(
 
 
 async def serve_until_signal(rig: Rig, site: Site) -> None:
+    from daq.console.beside import keep_console
     from daq.service import serving
 
+    if site.console.enabled:
+        site.console.required_secret()
     with signalled(*ENDING) as ended:
         async with serving(rig, site) as service:
             mqtt = service.mqtt
             print(f"Rig {rig.name} is ready: MQTT at {mqtt.host}:{mqtt.port}, topics dmi/{rig.name}/#")
-            await race(service.until_failure(), ended.wait())
+            work = [service.until_failure(), ended.wait()]
+            if site.console.enabled:
+                work.append(keep_console(rig.name, site.model_copy(update={"mqtt": mqtt})))
+            await race(*work)
 
 
 async def simulate_until_signal(

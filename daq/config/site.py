@@ -1,4 +1,4 @@
-"""The connections of `rig.toml`: broker and database. They hold secrets, so they are never stored."""
+"""The connections of `rig.toml`: broker, database and console. They hold secrets, so they are never stored."""
 
 import ipaddress
 import os
@@ -79,11 +79,29 @@ class DatabaseSettings(Connection):
     trend_s: float = Field(10.0, ge=0.1)
 
 
+class ConsoleSettings(Connection):
+    enabled: bool = True
+    host: Host = "127.0.0.1"
+    port: int = Field(8080, ge=0, le=65535)
+    names: list[Host] = []
+    """Further host names by which browsers reach it."""
+
+    def required_secret(self) -> str | None:
+        """Checked when a console starts, so that a mistake here cannot hold up `dmi abort`."""
+        if (password := self.secret()) is None and not is_loopback(self.host):
+            raise InputError(
+                f"console: on {self.host} other computers could move the stage, so it needs a password; "
+                "set password_file in [console], or DMI_CONSOLE__PASSWORD"
+            )
+        return password
+
+
 class Site(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     mqtt: MqttSettings = MqttSettings()
     database: DatabaseSettings = DatabaseSettings()
+    console: ConsoleSettings = ConsoleSettings()
     lab: Lab = Lab()
 
 

@@ -37,6 +37,9 @@ class Status(Message):
     travel_mm: tuple[float, float] | None = None
     max_speed_mm_s: float | None = None
     defaults: dict[str, float] = Field({}, description="What a plan takes where it is silent")
+    configuration: dict[str, Any] = Field(
+        {}, description="The measuring side of rig.toml; it holds no secret"
+    )
 
 
 class ActiveAlarm(Reason):
@@ -91,6 +94,13 @@ class Environment(Message):
     air_co2_ppm: float | None
     index: float | None = Field(description="The refractive index in use")
     equation_index: float | None
+
+
+class Health(Message):
+    """The service's heartbeat."""
+
+    time: datetime = Field(description="By the clock that `expires_at` is compared with")
+    connected: dict[str, bool] = Field(description="For each instrument, whether it answers")
 
 
 class Point(Message):
@@ -161,6 +171,7 @@ PUBLISHED: dict[str, type[Message]] = {
     "state": State,
     "position": Position,
     "environment": Environment,
+    "health": Health,
     "point": Point,
     "event": Event,
     "result": Result,

@@ -11,7 +11,9 @@ DMI = [sys.executable, "-m", "daq"]
 
 
 def environment(**more):
-    return {key: value for key, value in os.environ.items() if not key.startswith("DMI_")} | more
+    """Without a console, whose start takes seconds of processor time."""
+    inherited = {key: value for key, value in os.environ.items() if not key.startswith("DMI_")}
+    return inherited | {"DMI_CONSOLE__ENABLED": "false"} | more
 
 
 def dmi(*arguments, cwd=None, status=0, **variables):

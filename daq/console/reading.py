@@ -1,0 +1,59 @@
+"""The console's reads of the database, away from the event loop that carries Stop."""
+
+import asyncio
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from daq.config.site import DatabaseSettings
+from daq.console.trace import Trace, stored_trace
+from daq.reports.units import timestamp
+from daq.runs.stored import load_run
+from daq.store.queries import Archive, open_archive
+from daq.store.records import Run
+
+T = TypeVar("T")
+TEXTS = ("stage_name", "stage_serial", "operator", "customer", "note")
+
+
+class Reader:
+    def __init__(self, settings: DatabaseSettings) -> None:
+        self._settings = settings
+        # The loop's own threads stay free for connecting to the broker, however long a read hangs.
+        self._threads = ThreadPoolExecutor(2, "database")
+
+    async def read(self, query: Callable[[Archive], T]) -> T:
+        def work() -> T:
+            with open_archive(self._settings) as archive:
+                return query(archive)
+
+        return await asyncio.get_running_loop().run_in_executor(self._threads, work)
+
+
+@dataclass(frozen=True)
+class Opened:
+    result: dict[str, Any]
+    trace: Trace
+
+
+def open_run(archive: Archive, run_id: str) -> Opened:
+    stored = load_run(archive, archive.run(run_id))
+    return Opened(stored.result, stored_trace(archive, run_id, stored.revision))
+
+
+def search(archive: Archive, rig: str, words: str) -> list[dict[str, str]]:
+    """The runs that hold every word somewhere, the newest first."""
+    wanted = words.casefold().split()
+    rows = map(_row, archive.runs(rig))
+    return [row for row in rows if all(word in " ".join(row.values()).casefold() for word in wanted)]
+
+
+def _row(run: Run) -> dict[str, str]:
+    return {
+        "run_id": run.run_id,
+        "started": timestamp(run.started_at).removesuffix(" UTC"),
+        "kind": ("Drift" if run.kind == "drift" else "ISO 230-2") + ", simulated" * run.simulated,
+        "outcome": run.outcome or "not ended",
+        **{key: run.plan.get(key, "") for key in TEXTS},
+    }

@@ -1,0 +1,114 @@
+"""The History screen: search the stored runs, open one, or lay several over each other."""
+
+from functools import partial
+
+from nicegui import ui
+
+from daq.console import charts
+from daq.console.downloads import Downloads
+from daq.console.reading import Opened, open_run, search
+from daq.console.screens.parts import Plot, box, card
+from daq.console.screens.results import draw_result
+from daq.console.watch import Watch
+from daq.errors import DmiError
+from daq.mqtt.messages import Result, State
+from daq.reports.units import counted, length_unit, sentence
+
+_COLUMNS = {
+    "started": "Started, UTC",
+    "kind": "Test",
+    "outcome": "Outcome",
+    "stage_name": "Stage",
+    "stage_serial": "Serial number",
+    "operator": "Operator",
+    "note": "Note",
+}
+_MOST_ROWS = 500
+
+
+class HistoryScreen:
+    def __init__(self, watch: Watch, downloads: Downloads) -> None:
+        self._watch = watch
+        self._downloads = downloads
+        self._searched: object = None
+        self._opened: object = []
+        with card("", 12):
+            with box("line"):
+                self._words = ui.input("Search", placeholder="Stage, serial, operator, customer, note, date")
+                self._words.props("outlined dense clearable").classes("grow")
+                self._found = ui.label().classes("soft")
+            self._problem = ui.label().classes("problem")
+            columns = [
+                {"name": key, "field": key, "label": text, "align": "left"} for key, text in _COLUMNS.items()
+            ]
+            self._table = ui.table(
+                columns=columns, rows=[], row_key="run_id", selection="multiple", pagination=5
+            )
+            self._table.props("flat dense hide-no-data").classes("runs")
+            self._table.on("rowClick", lambda event: self._select(event.args[1]["run_id"]), [[], ["run_id"]])
+        self._detail = box("").style("display: contents")
+        ui.timer(0.2, self._keep_up)
+
+    def refresh(self) -> None:
+        """Reading takes time, so `_keep_up` has a timer of its own."""
+
+    def _select(self, run_id: str) -> None:
+        self._table.selected = [row for row in self._table.rows if row["run_id"] == run_id]
+
+    async def _keep_up(self) -> None:
+        state, result = self._watch.last(State), self._watch.last(Result)
+        words, chosen = self._words.value or "", [row["run_id"] for row in self._table.selected]
+        try:
+            if (key := (words, state and state.run_id, result)) != self._searched:
+                self._searched = key
+                await self._search(words)
+            if (key_open := (chosen, result if result and result.run_id in chosen else None)) != self._opened:
+                self._opened = key_open
+                await self._open(chosen)
+        except DmiError as error:
+            self._problem.set_text(sentence(str(error)))
+
+    async def _search(self, words: str) -> None:
+        rows = await self._watch.reader.read(partial(search, rig=self._watch.name, words=words))
+        self._problem.set_text("")
+        self._table.rows = rows[:_MOST_ROWS]
+        cut = f", of which the newest {_MOST_ROWS} are listed" * (len(rows) > _MOST_ROWS)
+        self._found.set_text(
+            f"{counted(len(rows), 'run')}{cut}. Click one to open it; tick several to overlay."
+        )
+
+    async def _open(self, run_ids: list[str]) -> None:
+        self._detail.clear()
+        if len(run_ids) > len(charts.COLOURS):
+            raise DmiError(f"at most {len(charts.COLOURS)} runs can be overlaid")
+        runs = [await self._watch.reader.read(partial(open_run, run_id=run_id)) for run_id in run_ids]
+        if len({run.trace.drift for run in runs}) > 1:
+            raise DmiError("a drift test and a positioning test have no axis in common; tick one kind")
+        self._problem.set_text("")
+        with self._detail:
+            if len(runs) == 1:
+                self._draw_one(runs[0])
+            elif runs:
+                _draw_overlay(runs)
+
+    def _draw_one(self, run: Opened) -> None:
+        with card(f"Run {run.trace.run_id}", 7):
+            Plot("tall").draw(None, partial(charts.deviations, run.trace))
+        with card("", 5):
+            draw_result(run.result, self._downloads)
+
+
+def _draw_overlay(runs: list[Opened]) -> None:
+    drift = runs[0].trace.drift
+    with card("Overlay" if drift else "Overlay: up is solid, down is dashed", 7):
+        Plot("tall").draw(None, partial(charts.overlay, {run.trace.run_id: run.trace for run in runs}))
+    keys = {"Range": "range_nm"} if drift else {name: f"{name}_nm" for name in "AERB"}
+    values = [run.result.get("drift" if drift else "iso230_2") or {} for run in runs]
+    unit = length_unit(one.get(key) for one in values for key in keys.values())
+    with card("Runs", 5):
+        for run, found, colour in zip(runs, values, charts.COLOURS, strict=False):
+            result = run.result
+            marks = (result["plan"].get("stage_name"), result["outcome"], "simulated" * result["simulated"])
+            with box("").style(f"border-left: 4px solid {colour}; padding-left: 10px"):
+                ui.label(" · ".join(filter(None, (result["run_id"], *marks)))).classes("soft text")
+                ui.label("\u2003".join(f"{name} {unit.text(found.get(key))}" for name, key in keys.items()))
