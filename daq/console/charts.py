@@ -11,6 +11,7 @@ from daq.reports.units import LengthUnit, length_unit
 Options = dict[str, Any]
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#1c2733")
 _MOST_MARKS, _MOST_TREND = 2000, 360
+_SOLID, _DASHED = "path://M0 0h18v2h-18z", "path://M0 0h4v1h-4zM7 0h4v1h-4zM14 0h4v1h-4z"
 _ARROWS = {"up": "↑", "down": "↓"}
 
 
@@ -29,7 +30,11 @@ def deviations(trace: Trace) -> Options:
         for k in (2, -2):
             edge = _line(f"±2s {arrow}", _scaled(((x, side.edge_nm(k)) for x, side in sides), unit), colour)
             series.append(edge | {"lineStyle": {"width": 1, "type": "dashed"}})
-    return _chart(_position_axis([trace]), f"Deviation, {unit.symbol}", series)
+    options = _chart(_position_axis([trace]), f"Deviation, {unit.symbol}", series)
+    icons = {"Points": "triangle", "Mean": _SOLID, "±2s": _DASHED}
+    names = dict.fromkeys(one["name"] for one in series)
+    options["legend"]["data"] = [{"name": name, "icon": icons[name.split()[0]]} for name in names]
+    return options
 
 
 def overlay(traces: Mapping[str, Trace]) -> Options:
@@ -89,7 +94,15 @@ def targets_on_travel(targets_mm: Sequence[float], travel_mm: tuple[float, float
         "grid": {"left": 16, "right": 20, "top": 6, "bottom": 24},
         "xAxis": {"type": "value", **ends, "splitLine": {"show": False}, "axisLabel": {"hideOverlap": True}},
         "yAxis": {"show": False, "min": 0, "max": 1},
-        "series": [ticks | {"type": "scatter", "symbol": "pin", "symbolSize": 22, "clip": False}],
+        "series": [
+            ticks
+            | {
+                "type": "scatter",
+                "symbol": "pin",
+                "symbolSize": 22 if len(targets_mm) < 40 else 8,
+                "clip": False,
+            }
+        ],
     }
 
 
@@ -138,7 +151,7 @@ def _chart(x_axis: Options, y_name: str, series: list[Options]) -> Options:
         "useUTC": True,
         "textStyle": {"fontFamily": "Roboto, sans-serif"},
         "grid": {"left": 66, "right": 20, "top": 36, "bottom": 44},
-        "legend": {"top": 0, "type": "scroll", "itemWidth": 18, "itemHeight": 9},
+        "legend": {"top": 0, "type": "scroll", "icon": _SOLID, "itemWidth": 18, "itemHeight": 9},
         "tooltip": {"trigger": "item"},
         "xAxis": x_axis,
         "yAxis": _axis(y_name) | {"nameGap": 48},

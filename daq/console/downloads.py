@@ -4,7 +4,7 @@ import asyncio
 import json
 import secrets
 import subprocess
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +15,14 @@ from daq.console.child import start_child
 from daq.errors import DmiError
 
 _KEPT_S, _CHUNK = 120.0, 1 << 16
+
+
+class Questions(DmiError):
+    """A certificate lacks fields that the operator can give."""
+
+    def __init__(self, labels: Mapping[str, str]) -> None:
+        super().__init__(", ".join(labels.values()))
+        self.labels = labels
 
 
 @dataclass(frozen=True)
@@ -30,10 +38,10 @@ class Downloads:
         self._ready: dict[str, _Ready] = {}
         self._one_at_a_time = asyncio.Lock()
 
-    async def prepare(self, run_id: str, what: str, suffix: str) -> str:
+    async def prepare(self, run_id: str, what: str, suffix: str, answers: Mapping[str, str]) -> str:
         """Returns the path from which the file can be fetched, once."""
         async with self._one_at_a_time:
-            job = (self._site, run_id, what, suffix)
+            job = (self._site, run_id, what, suffix, answers)
             process = await asyncio.to_thread(start_child, "daq.console.rendering", job, subprocess.PIPE)
             assert process.stdout
             line = await asyncio.to_thread(process.stdout.readline)
@@ -42,7 +50,7 @@ class Downloads:
         )
         if "error" in head:
             _release(process)
-            raise DmiError(head["error"])
+            raise Questions(head["missing"]) if "missing" in head else DmiError(head["error"])
         token = secrets.token_urlsafe()
         self._ready[token] = _Ready(process, f"{run_id}-{what}{suffix}", head["bytes"])
         asyncio.get_running_loop().call_later(_KEPT_S, self._expire, token)

@@ -37,7 +37,8 @@ TEXTS = {
     "customer_city": "Customer's city",
     "note": "Note",
 }
-_LABELS = SPREAD | CYCLES | DRIFT | MOTION | LIMITS | GUARD | TEXTS | {"targets_mm": "Target list, mm"}
+_OTHERS = {"targets_mm": "Target list, mm", "duration_s": "Duration, in seconds"}
+_LABELS = SPREAD | CYCLES | DRIFT | MOTION | LIMITS | GUARD | TEXTS | _OTHERS
 _WHOLE = {"points", *CYCLES}
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
@@ -112,9 +113,10 @@ def _drift(form: Form) -> dict[str, Any]:
 
 
 def _positioning(form: Form) -> dict[str, Any]:
-    data = {key: form[key] for key in ("sequence", "directions", "drift_correction")} | _numbers(form, CYCLES)
+    data = {key: form[key] for key in ("sequence", "directions", "drift_correction")}
+    data |= _numbers(form, CYCLES, required=True)
     if limits := _numbers(form, LIMITS):
-        data["specification"] = limits | _numbers(form, GUARD)
+        data["specification"] = limits | _numbers(form, GUARD, required=True)
     if form["spacing"] != "list":
         return data | _numbers(form, SPREAD, required=True) | {"spacing": form["spacing"]}
     words = re.split(r",?[\s;]+", (form.get("targets_mm") or "").strip().strip(",;"))

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import uvicorn
 from fastapi import FastAPI
-from nicegui import app, ui
+from nicegui import app, run, ui
 from starlette.responses import PlainTextResponse, Response
 
 from daq.config.site import Site
@@ -62,6 +62,7 @@ def _application(watch: Watch) -> FastAPI:
 
     ui.add_css((_STATIC / "console.css").read_text("utf-8"), shared=True)
     ui.add_head_html(f"<script>{(_STATIC / 'console.js').read_text('utf-8')}</script>", shared=True)
+    app.on_startup(_drop_process_pool)
     app.config.socket_io_js_transports = ["websocket"]
     ui.run_with(
         outer,
@@ -75,3 +76,10 @@ def _application(watch: Watch) -> FastAPI:
         show_welcome_message=False,
     )
     return outer
+
+
+def _drop_process_pool() -> None:
+    """We never use NiceGUI's, and a killed console would leak its semaphores."""
+    if run.process_pool:
+        run.process_pool.shutdown()
+        run.process_pool = None

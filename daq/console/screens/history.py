@@ -44,7 +44,7 @@ class HistoryScreen:
             self._table = ui.table(
                 columns=columns, rows=[], row_key="run_id", selection="multiple", pagination=5
             )
-            self._table.props("flat dense hide-no-data").classes("runs")
+            self._table.props("flat dense hide-no-data hide-selected-banner").classes("runs")
             self._table.on("rowClick", lambda event: self._select(event.args[1]["run_id"]), [[], ["run_id"]])
         self._detail = box("").style("display: contents")
         ui.timer(0.2, self._keep_up)
@@ -93,7 +93,7 @@ class HistoryScreen:
 
     def _draw_one(self, run: Opened) -> None:
         with card(f"Run {run.trace.run_id}", 7):
-            Plot("tall").draw(None, partial(charts.deviations, run.trace))
+            Plot("stored").draw(None, partial(charts.deviations, run.trace))
         with card("", 5):
             draw_result(run.result, self._downloads)
 
@@ -101,7 +101,7 @@ class HistoryScreen:
 def _draw_overlay(runs: list[Opened]) -> None:
     drift = runs[0].trace.drift
     with card("Overlay" if drift else "Overlay: up is solid, down is dashed", 7):
-        Plot("tall").draw(None, partial(charts.overlay, {run.trace.run_id: run.trace for run in runs}))
+        Plot("stored").draw(None, partial(charts.overlay, {run.trace.run_id: run.trace for run in runs}))
     keys = {"Range": "range_nm"} if drift else {name: f"{name}_nm" for name in "AERB"}
     values = [run.result.get("drift" if drift else "iso230_2") or {} for run in runs]
     unit = length_unit(one.get(key) for one in values for key in keys.values())

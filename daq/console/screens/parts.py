@@ -7,9 +7,11 @@ from typing import Any
 from nicegui import events, ui
 
 from daq.console.charts import Options
-from daq.console.watch import STALE_S
 from daq.errors import DmiError
 from daq.reports.units import sentence
+
+_SILENCE_S = 2.0
+"""As in console.js: a click cannot act once its page has had cause to say that it is cut off."""
 
 
 def box(classes: str) -> ui.element:
@@ -65,7 +67,7 @@ def command_button(text: str, action: Callable[[], Awaitable[None]], main: bool 
 
     async def clicked(event: events.GenericEventArguments) -> None:
         try:
-            if not isinstance(event.args, int | float) or not 0 <= beat() - event.args <= STALE_S:
+            if not isinstance(event.args, int | float) or not 0 <= beat() - event.args <= _SILENCE_S:
                 raise DmiError("the click was held up on its way, so nothing was done")
             await action()
         except DmiError as error:

@@ -1,16 +1,15 @@
 """A run's result, its particulars and its downloads, as the Run and History screens show them."""
 
 from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
 from nicegui import ui
 
 from daq.console.downloads import Downloads
 from daq.console.planning import TEXTS
+from daq.console.screens.files import FileButtons
 from daq.console.screens.parts import box, figure, pair, show
 from daq.console.words import TONES, spoken
-from daq.errors import DmiError
 from daq.reports.units import duration, length_unit, sentence, timestamp
 
 Document = Mapping[str, Any]
@@ -20,15 +19,6 @@ _PARAMETERS = {
     "M": "Range of the mean",
     "R": "Repeatability",
     "B": "Reversal",
-}
-_FILES = {
-    "PDF report": ("report", ".pdf"),
-    "HTML report": ("report", ".html"),
-    "Certificate XML": ("report", ".xml"),
-    "Points CSV": ("points", ".csv"),
-    "Samples CSV": ("samples", ".csv"),
-    "Environment CSV": ("environment", ".csv"),
-    "HDF5": ("points", ".h5"),
 }
 
 
@@ -54,7 +44,7 @@ def draw_result(result: Document, downloads: Downloads) -> None:
         _draw_parameters(result["iso230_2"], result.get("uncertainty") or {})
     if result.get("drift"):
         _draw_drift(result["drift"])
-    _draw_downloads(result["run_id"], downloads)
+    FileButtons(result, downloads)
     draw_particulars(result["plan"])
     _draw_remarks(result)
 
@@ -110,23 +100,3 @@ def _draw_remarks(result: Document) -> None:
     remarks += [one["message"] for one in (result.get("uncertainty") or {}).get("warnings", ())]
     for remark in dict.fromkeys(remarks):
         ui.label(sentence(remark)).classes("soft")
-
-
-def _draw_downloads(run_id: str, downloads: Downloads) -> None:
-    async def download(button: ui.button, what: str, suffix: str) -> None:
-        client = button.client
-        problem.set_text("")
-        button.props("loading")
-        try:
-            client.download(await downloads.prepare(run_id, what, suffix))
-        except DmiError as error:
-            problem.set_text(str(error))
-        finally:
-            button.props(remove="loading")
-
-    with box("line"):
-        for name, (what, suffix) in _FILES.items():
-            look = "unelevated" if suffix == ".pdf" else "outline"
-            button = ui.button(name).props(f'no-caps {look} padding="4px 10px"')
-            button.on_click(partial(download, button, what, suffix))
-    problem = ui.label().classes("problem text")

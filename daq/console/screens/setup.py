@@ -40,7 +40,7 @@ class SetupScreen:
             self._by_hand()
         with card("", 7):
             self._form = PlanForm()
-        with card("Preview", 5):
+        with card("Preview: the targets along the travel, mm", 5):
             self._strip = Plot("strip")
             self._preview = Part("stack grow")
             self._problem = ui.label().classes("problem")
@@ -137,7 +137,7 @@ def _draw_uncertainty(budget: dict[str, Any]) -> None:
     expanded = {name: budget.get(f"U_{name}_nm") for name in ("A", "E", "M", "R", "B")}
     unit = length_unit(expanded.values())
     ui.label("Expected uncertainty, k = 2").classes("title")
-    with box("figures"):
+    with box("figures narrow"):
         for name, value in expanded.items():
             text = f"{unit.with_uncertainty(value, value)[1]} {unit.symbol}" if value else NOT_GIVEN
             figure(f"U({name})", text)
