@@ -13,8 +13,8 @@ from daq.store.queries import Archive
 from daq.store.records import MeasuredPoint, Run
 from simulators.bench import Bench
 from simulators.spec import StageSpec, WorldSpec
+from simulators.wire.catalogue import device_names
 
-_SERVERS = {"umd": "laser", "pi-gcs": "stage", "vaisala": "weather", "keysight-34970a": "scanner"}
 _WEATHER = ("temperature_c", "pressure_pa", "humidity_pct")
 _STATION = {
     "temperature": ("temperature_k", 20.3),
@@ -34,12 +34,13 @@ def world_for(rig: Rig | None, changes: Path | None = None, seed: int | None = N
 @contextmanager
 def simulating(rig: Rig, spec: WorldSpec) -> Iterator[tuple[Rig, Bench]]:
     """The rig with every address pointing at a simulator on a free loopback port."""
-    servers = _servers(rig)
-    with Bench(spec, only=list(servers.values())) as bench:
-        yield (
-            rewired(rig, {name: f"tcp://127.0.0.1:{bench.ports[one]}" for name, one in servers.items()}),
-            bench,
-        )
+    models = {
+        name: one.driver for name, one in {LASER: rig.laser, STAGE: rig.stage, **rig.instruments}.items()
+    }
+    if missing := sorted(set(models.values()) - set(device_names())):
+        raise InputError(f"--simulate: there is no simulator of {' or '.join(missing)}")
+    with Bench(spec, models=models) as bench:
+        yield rewired(rig, {name: bench.address(name) for name in models}), bench
 
 
 def rewired(rig: Rig, addresses: Mapping[str, str]) -> Rig:
@@ -64,15 +65,6 @@ def errors_nm(bench: Bench, archive: Archive, run: Run, points: Iterable[Measure
         moved_mm = true_mm(point.time_s, point.duration_s) - true_mm(row["time_s"], datum["duration_s"])
         errors.append(point.deviation_nm - (datum["position_mm"] + moved_mm - point.target_mm) * 1e6)
     return errors
-
-
-def _servers(rig: Rig) -> dict[str, str]:
-    servers: dict[str, str] = {}
-    for name, section in {LASER: rig.laser, STAGE: rig.stage, **rig.instruments}.items():
-        if (server := _SERVERS.get(section.driver)) is None or server in servers.values():
-            raise InputError(f"--simulate: there is no {'second ' * bool(server)}{section.driver} simulator")
-        servers[name] = server
-    return servers
 
 
 def _described(rig: Rig) -> dict[str, Any]:

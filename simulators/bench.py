@@ -10,19 +10,14 @@ from pathlib import Path
 from typing import Any, Self
 
 from simulators.axis import Move
-from simulators.faults import INSTRUMENTS, Episode, Fault, InstrumentName
+from simulators.faults import Episode, Fault
 from simulators.spec import WorldSpec
+from simulators.wire.catalogue import USUAL, device_class
 from simulators.wire.device import Device
-from simulators.wire.keysight import Keysight34970A
-from simulators.wire.pi_gcs import PiController
 from simulators.wire.ports import Port, PtyPort, TcpPort
-from simulators.wire.umd import UmdBoard
-from simulators.wire.vaisala import VaisalaStation
 from simulators.world import World
 
 __all__ = ["Bench", "Fault"]
-
-_DEVICES: tuple[type[Device], ...] = (UmdBoard, VaisalaStation, Keysight34970A, PiController)
 
 
 class _Plug:
@@ -66,17 +61,24 @@ class Bench:
         ports: Mapping[str, int] | None = None,
         pty: bool = False,
         only: Iterable[str] | None = None,
+        models: Mapping[str, str | type[Device]] = USUAL,
     ) -> None:
-        self._names = set(INSTRUMENTS if only is None else [only] if isinstance(only, str) else only)
+        """`models` has the instrument for each place, whose name is the key of `ports` and `devices`."""
+        names = set(models if only is None else [only] if isinstance(only, str) else only)
         self._wanted_ports = dict(ports or {})
-        if unknown := sorted((self._names | set(self._wanted_ports)) - set(INSTRUMENTS)):
-            raise ValueError(f"a bench has {', '.join(INSTRUMENTS)}, and no {' or '.join(unknown)}")
+        if unknown := sorted((names | set(self._wanted_ports)) - set(models)):
+            raise ValueError(f"a bench has {', '.join(models)}, and no {' or '.join(unknown)}")
+        self._models = {
+            name: device_class(model) if isinstance(model, str) else model
+            for name, model in models.items()
+            if name in names
+        }
         self.world = World(spec)
         self.host = host
         self.ports: dict[str, int] = {}
         self.devices: dict[str, str] = {}
         self._pty = pty
-        self._plugs: dict[InstrumentName, _Plug] = {}
+        self._plugs: dict[str, _Plug] = {}
         self._folder: tempfile.TemporaryDirectory[str] | None = None
         self._failures: list[BaseException] = []
         self._loop: asyncio.AbstractEventLoop | None = None
@@ -153,30 +155,32 @@ class Bench:
         done.result()
 
     def _open(self) -> None:
-        for device in [kind(self.world, self.now) for kind in _DEVICES if kind.name in self._names]:
-            self._plugs[device.name] = plug = _Plug(device, self._port_for(device))
+        for name, model in self._models.items():
+            device = model(self.world, self.now)
+            self._plugs[name] = plug = _Plug(device, self._port_for(name, device))
             plug.port.plug()
             for kind in ("disconnect", "swapped_identity"):
                 for episode in self.world.faults.of(kind, device.name):
                     plug.schedule(episode, swap=kind == "swapped_identity")
 
-    def _port_for(self, device: Device) -> Port:
+    def _port_for(self, name: str, device: Device) -> Port:
         if self._pty:
             self._folder = self._folder or tempfile.TemporaryDirectory(prefix="dmi-sim-")
-            path = Path(self._folder.name, device.name)
-            self.devices[device.name] = str(path)
+            path = Path(self._folder.name, name)
+            self.devices[name] = str(path)
             return PtyPort(device, path)
-        port = TcpPort(device, self.host, self._wanted_ports.get(device.name, 0))
-        self.ports[device.name] = port.number
+        port = TcpPort(device, self.host, self._wanted_ports.get(name, 0))
+        self.ports[name] = port.number
         return port
 
     def _inject(self, fault: Fault) -> None:
         unplugs = fault.kind in ("disconnect", "swapped_identity")
-        if unplugs and fault.instrument not in self._plugs:
+        plugs = [plug for plug in self._plugs.values() if unplugs and plug.device.name == fault.instrument]
+        if unplugs and not plugs:
             raise ValueError(f"this bench has no {fault.instrument}")
         episode = self.world.inject(fault, self.now())
-        if unplugs and fault.instrument:
-            self._plugs[fault.instrument].schedule(episode, swap=fault.kind == "swapped_identity")
+        for plug in plugs:
+            plug.schedule(episode, swap=fault.kind == "swapped_identity")
 
     def _close(self) -> None:
         asyncio.get_running_loop().stop()

@@ -1,38 +1,24 @@
 """The instruments that `dmi sim` can serve, by name."""
 
-from dataclasses import dataclass
-
 from simulators.bench import Bench
-from simulators.faults import INSTRUMENTS, InstrumentName
 from simulators.spec import WorldSpec
+from simulators.wire.catalogue import USUAL, device_class, device_names
 
-
-@dataclass(frozen=True)
-class Model:
-    description: str
-    instruments: tuple[InstrumentName, ...]
-
-
-MODELS = {
-    "umd1": Model("uMD1 heterodyne board", ("laser",)),
-    "umd2": Model("uMD2 heterodyne board", ("laser",)),
-    "ptu300": Model("Vaisala PTU300 weather station", ("weather",)),
-    "ptb330": Model("Vaisala PTB330 barometer", ("weather",)),
-    "keysight-34970a": Model("Keysight 34970A thermistor scanner", ("scanner",)),
-    "pi-gcs": Model("PI stage controller, GCS 2.0", ("stage",)),
-    "rig": Model("laser, weather station, scanner and stage, on four ports in a row", INSTRUMENTS),
-}
+_VARIANTS = {"umd1": "umd", "umd2": "umd", "ptu300": "vaisala", "ptb330": "vaisala"}
+MODELS = [*sorted({*device_names(), *_VARIANTS}), "rig"]
+"""`rig` is a laser, a weather station, a scanner and a stage, on four ports in a row."""
 
 
 def bench_for(model: str, spec: WorldSpec, host: str = "127.0.0.1", port: int = 0) -> Bench:
     """A bench that is yet to be entered. Port 0 gives free ports."""
     if model not in MODELS:
         raise ValueError(f"there is no simulated {model!r}; choose from {', '.join(MODELS)}")
-    names = MODELS[model].instruments
+    device = _VARIANTS.get(model, model)
+    names: dict[str, str] = USUAL if model == "rig" else {device_class(device).name: device}
     if not 0 <= port <= (highest := 65536 - len(names)):
         raise ValueError(f"the port of {model} must be from 0 to {highest}, not {port}")
     ports: dict[str, int] = {name: port and port + place for place, name in enumerate(names)}
-    return Bench(_fitted(model, spec), host, ports, only=names)
+    return Bench(_fitted(model, spec), host, ports, models=names)
 
 
 def _fitted(model: str, spec: WorldSpec) -> WorldSpec:

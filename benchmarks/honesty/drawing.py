@@ -116,7 +116,8 @@ def _errors(stated: Table, nominal: WorldSpec, dice: Dice, length_mm: float) -> 
         "dead_path_mm": nominal.dead_path_mm + dice.error(known["dead_path_mm"]),
         "loop": [
             member.model_dump() | {"alpha_ppm_k": dice.alpha(part)}
-            for member, part in zip(nominal.loop, stated["loop"], strict=True)
+            # Without the member that shifts the loop to `at_mm`, since the measurand counts from 0.
+            for member, part in zip(nominal.loop, stated["loop"], strict=False)
         ],
         "stage": {"alpha_ppm_k": dice.alpha(stated["scale"])} if "scale" in stated else {},
         # A change is the difference of two readings.
