@@ -22,6 +22,8 @@ services:
       DMI_MQTT__PASSWORD_FILE: /run/secrets/mqtt-password
       DMI_DATABASE__PASSWORD_FILE: /run/secrets/database-password
       DMI_DATABASE__SPOOL_DIR: /var/lib/dmi
+      # The rig's broker user may send no command, so an operator runs `dmi console` instead.
+      DMI_CONSOLE__ENABLED: "false"
     secrets: [mqtt-password, database-password]
     volumes:
       - spool:/var/lib/dmi

@@ -45,9 +45,7 @@ def overlay(traces: Mapping[str, Trace]) -> Options:
     symbol, size_s = ("h", 3600) if longest_s > 7200 else ("min", 60) if longest_s > 180 else ("s", 1)
     for (name, trace), colour in zip(traces.items(), COLOURS, strict=False):
         if drift:
-            curves.append(
-                (name, colour, "solid", [(round(t / size_s, 5), nm) for t, nm in trace.log.pairs()])
-            )
+            curves.append((name, colour, "solid", _stretches(trace, size_s)))
             continue
         for direction, style in zip(DIRECTIONS, ("solid", "dashed"), strict=True):
             means = [(one.target_mm, one.side(direction).mean_nm) for one in _targets(trace)]
@@ -92,7 +90,7 @@ def targets_on_travel(targets_mm: Sequence[float], travel_mm: tuple[float, float
     return {
         "animation": False,
         "grid": {"left": 16, "right": 20, "top": 6, "bottom": 24},
-        "xAxis": {"type": "value", **ends, "splitLine": {"show": False}, "axisLabel": {"hideOverlap": True}},
+        "xAxis": _axis("") | ends | {"splitLine": {"show": False}},
         "yAxis": {"show": False, "min": 0, "max": 1},
         "series": [
             ticks
@@ -106,6 +104,13 @@ def targets_on_travel(targets_mm: Sequence[float], travel_mm: tuple[float, float
     }
 
 
+def _stretches(trace: Trace, size_s: float) -> list[tuple[float, float | None]]:
+    """No line is drawn across a pause."""
+    gaps: list[tuple[float, float | None]] = [(time_s, None) for time_s in trace.breaks_s]
+    ordered = sorted([*gaps, *trace.log.pairs()], key=lambda pair: pair[0])
+    return [(round(time_s / size_s, 5), nm) for time_s, nm in ordered]
+
+
 def _targets(trace: Trace) -> list[Target]:
     return by_target(
         Point(target_mm=m.target_mm, cycle=m.cycle, direction=m.direction, deviation_nm=m.deviation_nm)
@@ -113,8 +118,8 @@ def _targets(trace: Trace) -> list[Target]:
     )
 
 
-def _scaled(pairs: Iterable[tuple[float, float | None]], unit: LengthUnit) -> list[list[float]]:
-    return [[x, round(nm / unit.size_nm, unit.decimals + 1)] for x, nm in pairs if nm is not None]
+def _scaled(pairs: Iterable[tuple[float, float | None]], unit: LengthUnit) -> list[list[float | None]]:
+    return [[x, nm and round(nm / unit.size_nm, unit.decimals + 1)] for x, nm in pairs]
 
 
 def _line(name: str, data: Sequence[object], colour: str) -> Options:

@@ -30,6 +30,8 @@ class Trace:
     marks: dict[int, Mark] = field(default_factory=dict)
     """By step. A drift test may last a month, so it fills `log` instead."""
     log: Thinned = field(default_factory=Thinned)
+    breaks_s: list[float] = field(default_factory=list)
+    """Where a drift test paused, and so went on from a new zero."""
     last: Mark | None = None
     changes: int = 0
 
@@ -46,6 +48,8 @@ class Trace:
         if self.last and mark.time <= self.last.time:
             return
         if self.drift:
+            if self.last and mark.cycle != self.last.cycle:
+                self.breaks_s.append(time_s)
             self.log.add(time_s, mark.deviation_nm)
         else:
             if self.marks and step <= next(reversed(self.marks)):

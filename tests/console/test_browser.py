@@ -102,6 +102,7 @@ def command(page, name):
         page.wait_for_selector("html.connected")
         button(page, name).click()
         taken = page.locator(".state", has_not_text=re.compile("Idle|Paused|No data"))
+        taken = taken.or_(page.locator(".outcome:visible"))
         expect(taken.or_(refusal).first).to_be_visible()
         if taken.count():
             return
@@ -118,11 +119,27 @@ def plotted(page):
     return sorted(nm for one in series if one["type"] == "scatter" for _, nm in one["data"])
 
 
+def stored_points(room):
+    with open_archive(room.database) as archive:
+        runs = [run for run in archive.runs() if run.kind == "iso230-2"]
+        return [point for run in runs for point in archive.points(run.run_id)]
+
+
+def keep_going(page, done):
+    """A stall of the whole computer pauses a run."""
+    due_s = time.monotonic() + 5
+    while not done():
+        time.sleep(0.05)
+        if time.monotonic() > due_s:
+            if page.locator(".state").text_content() == "Paused":
+                command(page, "Resume")
+            due_s = time.monotonic() + 5
+
+
 def plot_matches_database(page, room):
     deadline_s = time.monotonic() + PATIENCE_S
     while True:
-        with open_archive(room.database) as archive:
-            points = archive.points(archive.runs()[0].run_id)
+        points = stored_points(room)
         counting = sorted(point.deviation_nm for point in points if point.counts)
         if plotted(page) == pytest.approx(counting, abs=0.006):
             return points
@@ -146,13 +163,14 @@ def test_a_run_from_the_form_through_a_broken_beam_to_the_pdf(room, page, tmp_pa
     expect(page.get_by_text("The limit of A is")).to_be_visible()
     expect(page.locator(".targets")).to_have_text(re.compile(r"1, +[\d.]+, +5 mm"))
     command(page, "Start the run")
-    expect(page.locator(".count")).to_have_text(re.compile(r"^([7-9]|1\d) points"))
-
+    # Not by the page, which on a loaded computer may lag until the run is over.
+    keep_going(page, lambda: sum(point.counts for point in stored_points(room)) >= 8)
     room.bench.inject(Fault(kind="beam_break", duration_s=0.3))
     expect(page.get_by_text("The laser beam was broken")).to_be_visible()
     expect(page.locator(".state")).to_have_text("Paused")
     expect(page.locator(".mini")).not_to_have_text(NUMBER)
     before = plot_matches_database(page, room)
+    assert len(plotted(page)) >= 8
 
     # The console itself is replaced too, so all that the page shows must come from the database.
     room.service.children()[0].kill()
@@ -165,6 +183,7 @@ def test_a_run_from_the_form_through_a_broken_beam_to_the_pdf(room, page, tmp_pa
 
     command(page, "Resume")
     page.reload()
+    keep_going(page, page.locator(".outcome").count)
     expect(page.locator(".outcome")).to_have_text("Completed")
     expect(page.locator(".verdict")).to_contain_text("Verdict")
     assert sum(point.counts for point in plot_matches_database(page, room)) == 18
@@ -235,6 +254,9 @@ def test_a_click_that_was_held_up_or_made_while_cut_off_moves_nothing(room, page
         expect(page.locator(".notice")).to_contain_text("Nothing was sent")
         page.wait_for_timeout(500)
     assert len(held) == clicks
+    page.wait_for_selector("html.connected")
+    expect(page.locator(".state")).to_have_text("Idle")
+    expect(button(page, "Jog +")).to_be_enabled()
     wires[-1][1].send(held[0])
     expect(page.get_by_text("The click was held up")).to_be_visible()
     assert len(room.bench.moves()) == moves

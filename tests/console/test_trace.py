@@ -67,3 +67,10 @@ def test_the_plot_has_the_mean_and_two_s_in_a_unit_that_suits():
     options = charts.deviations(trace)
     assert options["yAxis"]["name"] == "Deviation, µm"
     assert [one["data"] for one in options["series"][1:4]] == [[[2000, 12]], [[2000, 16]], [[2000, 8]]]
+
+
+def test_no_line_crosses_a_pause_of_a_drift_test():
+    trace = Trace("r", drift=True)
+    for message in (point(1, 0, 5), point(2, 1, 6), point(9, 2, 0, cycle=2)):
+        trace.hear(message)
+    assert charts.deviations(trace)["series"][0]["data"] == [[1, 5], [2, 6], [9, None], [9, 0]]

@@ -14,7 +14,7 @@ from daq.reports.units import plain
 _CHOICES = {
     "spacing": ("Spacing", {"uneven": "Uneven", "even": "Even", "list": "From a list"}),
     "directions": ("Directions", {"both": "Both", "up": "Up only", "down": "Down only"}),
-    "sequence": ("Sequence", {"standard": "Standard cycle", "step": "Step cycle"}),
+    "sequence": ("Sequence", {"standard": "Standard", "step": "Step cycle"}),
 }
 _FIRST = {"points": "11", "cycles": "5", "warmup_cycles": "0", "duration_min": "60", "guard_band": "1"}
 
