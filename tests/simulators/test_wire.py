@@ -216,7 +216,7 @@ def test_a_port_can_be_fixed_and_a_taken_one_is_named():
 
 
 def test_wrong_names_are_refused():
-    with pytest.raises(ValueError, match="choose from .*umd1"):
+    with pytest.raises(ValueError, match=r"choose from .*umd1"):
         bench_for("umd3", ideal())
     with pytest.raises(ValueError, match="0 to 65532"):
         bench_for("rig", ideal(), port=65534)
