@@ -36,7 +36,8 @@ class FileButtons:
         self._questions.set_visibility(False)
 
     def _button(self, name: str, suffix: str, look: str = "outline") -> None:
-        button = ui.button(name, on_click=lambda: self._download(button, suffix)).props(f"no-caps {look}")
+        button = ui.button(name).props(f"no-caps {look}")
+        button.on_click(lambda: self._download(button, suffix))
 
     async def _download(self, button: ui.button, suffix: str) -> None:
         client, what = button.client, self._table.value if suffix in (".csv", ".h5") else "report"
