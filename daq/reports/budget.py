@@ -36,9 +36,10 @@ def sections(values: Document, budget: Document, unit: LengthUnit) -> list[Secti
     if not budget:
         return []
     warnings = [sentence(warning["message"]) for warning in budget["warnings"]]
-    fine = length_unit(budget["groups"].values())
+    largest_nm = max((u for u in budget["groups"].values() if u), default=0.0)
+    fine = length_unit([largest_nm])
     # Most contributions are far smaller than the largest.
-    fine = replace(fine, decimals=max(2, fine.decimals))
+    fine = replace(fine, decimals=max(2 if largest_nm < 100 else 1, fine.decimals))
     return [
         section(
             "Uncertainty budget",
@@ -46,8 +47,8 @@ def sections(values: Document, budget: Document, unit: LengthUnit) -> list[Secti
             Facts([*_conditions(budget), *_eve(budget)], "tiles"),
             _contributions(budget, fine),
             _groups(budget, fine),
-            _checked(values, budget, unit),
         ),
+        section("Expanded uncertainties", _checked(values, budget, unit)),
         section("Terms that were not evaluated", _missing(budget)),
     ]
 

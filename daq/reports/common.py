@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-from daq import __version__
 from daq.reports import plots, setup
 from daq.reports.blocks import Fact, Facts, Grid, Notice, Paragraph, Section, Tone, section
 from daq.reports.environment import environment_grid, panels
@@ -81,12 +80,9 @@ def closing(report: Report) -> list[Section]:
     sections = [
         section("Environment", environment_grid(shown), plots.trends(shown) if shown else None),
         section(
-            "Set-up and instruments",
-            Facts([*setup.procedure(report), *setup.compensation(report)]),
-            setup.metal(report),
-            setup.instruments(report),
-            setup.sensors(report),
+            "Set-up", Facts([*setup.procedure(report), *setup.compensation(report)]), setup.metal(report)
         ),
+        section("Instruments", setup.instruments(report), setup.sensors(report)),
     ]
     # A file does not tell what happened while it was measured.
     if report.result.get("run_id") or report.events:
@@ -136,7 +132,6 @@ def _versions(report: Report) -> Iterator[Fact]:
     result = report.result
     if result.get("software_version"):
         yield Fact("Measured with", f"dmi-daq {result['software_version']}")
-    yield Fact("Reported with", f"dmi-daq {__version__}")
     if result.get("revision") is not None:
         yield Fact("Result revision", str(result["revision"]))
 

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import re
 from collections.abc import Sequence
 from importlib.resources import files
 from typing import Any
@@ -15,6 +16,8 @@ from daq.reports.model import Report
 from daq.reports.typesetting import typeset, without_font
 
 _log = logging.getLogger("dmi")
+_STRING = re.compile(r'"[^"\\]*(?:\\.[^"\\]*)*"')
+"""In JSON, which escapes the control characters that an instrument may have sent."""
 
 
 def render_pdf(report: Report) -> bytes:
@@ -49,14 +52,15 @@ def _block(block: Block) -> dict[str, Any]:
 def _printable(document: dict[str, Any]) -> bytes:
     """The JSON, with each character that no font has spelled out, and a notice that says so."""
     text = json.dumps(document, ensure_ascii=False)
-    codes = {ord(char): f"[U+{ord(char):04X}]" for char in sorted(without_font(text))}
-    if not codes:
+    missing = without_font(_STRING.sub(lambda string: json.loads(string[0]), text))
+    if not missing:
         return text.encode()
+    codes = {ord(char): f"[U+{ord(char):04X}]" for char in missing}
     advice = (
         f"This computer has no font for {len(codes)} of the characters in this report. Each is printed as its "
-        f"Unicode number, such as {next(iter(codes.values()))}. Install a font for them and write the PDF again."
+        f"Unicode number, such as {codes[min(codes)]}. Install a font for them and write the PDF again."
     )
     _log.warning("%s", advice)
     notice = _sections([section("", Notice("warning", "A font is missing.", advice))])
-    text = json.dumps(document | {"front": notice + document["front"]}, ensure_ascii=False)
-    return text.translate(codes).encode()
+    text = json.dumps(document | {"front": notice + document["front"]})
+    return _STRING.sub(lambda string: json.dumps(json.loads(string[0]).translate(codes)), text).encode()

@@ -72,7 +72,7 @@ def deviations(report: Report, unit: LengthUnit) -> Figure:
 
 def trends(panels: Sequence[Panel]) -> Figure:
     symbol, size_s = _time_unit(max(series.times_s[-1] for panel in panels for series in panel.series))
-    with _figure("trends", 0.5 + 1.25 * len(panels)) as figure:
+    with _figure("trends", 0.45 + 1.1 * len(panels)) as figure:
         column = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
         for axes, panel in zip(column, panels, strict=True):
             _draw_panel(axes, panel, size_s)

@@ -66,7 +66,9 @@ def _unit(report: Report) -> LengthUnit:
 def _extent(result: Mapping[str, Any]) -> Iterator[Fact]:
     if measured := [row for row in result["targets"] if row["n_up"] or row["n_down"]]:
         first, last = measured[0]["target_mm"], measured[-1]["target_mm"]
-        yield Fact("Targets measured", f"{len(measured)} from {plain(first)} to {plain(last)} mm")
+        yield Fact(
+            "Targets measured", f"{len(measured)} from {plain(first)} to {plain(last)}\N{NO-BREAK SPACE}mm"
+        )
         yield Fact("Approaches", f"{_counts(measured, 'n_up')} up, {_counts(measured, 'n_down')} down")
 
 
@@ -76,7 +78,7 @@ def _counts(rows: Sequence[Mapping[str, Any]], key: str) -> str:
 
 
 def _corrected(report: Report, unit: LengthUnit) -> Iterator[Section]:
-    if not (corrected := report.result.get("drift_corrected")):
+    if not (report.points and (corrected := report.result.get("drift_corrected"))):
         return
     measured, removed = report.result["iso230_2"], corrected["iso230_2"]
     rows = [

@@ -1,3 +1,4 @@
+import subprocess
 from html.parser import HTMLParser
 
 from daq.reports.html import render_html
@@ -18,3 +19,14 @@ class Page(HTMLParser):
     def handle_data(self, data):
         if data.strip() and self.lasttag != "style":
             self.texts.append(data.strip())
+
+
+def pdf_pages(data, *options):
+    """The text of each page, as poppler reads it."""
+    done = subprocess.run(["pdftotext", *options, "-", "-"], input=data, capture_output=True, check=True)
+    return done.stdout.decode().split("\f")[:-1]
+
+
+def squeezed(text):
+    """Lines may break anywhere."""
+    return "".join(text.split())

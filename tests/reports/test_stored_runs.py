@@ -60,7 +60,9 @@ async def test_a_positioning_run_from_its_verdict_to_its_exports(lab, tmp_path):
     index = 1 + 7.86e-4 * kpa / (273 + celsius) - 1.5e-11 * percent * (celsius**2 + 160)
     assert [float(last["air_index"]), air["air_index"]] == pytest.approx([index, index], abs=1.5e-7)
 
-    _, page = await reported(lab, run_id, make_rig(uncertainty=None))
+    _, page = await reported(lab, run_id, make_rig(uncertainty=None, laser={"calibration_due": "2001-01-01"}))
+    assert report.digest in page.texts
+    assert "2001-01-01" not in page.text
     assert page.text.index("The uncertainty is incomplete.") < page.text.index("Verdict|UNDECIDED")
     assert re.search(r"Accuracy\|A\|[\d.]+ nm\|.*Repeatability\|R\|\([^|]+\) nm\*\|", page.text)
     assert "Misalignment|—" in page.text

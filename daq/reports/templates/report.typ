@@ -60,9 +60,10 @@
     ..items.filter(fact => not long(fact)).map(tile),
   )
   for fact in items.filter(long) { block(tile(fact)) }
+  v(0.35em)
 }
 
-#let listed(items) = {
+#let listed(items) = block(below: 1.4em, {
   let paired = items.len() > 5 and items.all(fact => fact.text.len() < 200)
   let half = calc.ceil(items.len() / 2)
   let cells(fact) = if fact == none { (none, none) } else { (text(fill: soft, fact.label), words(fact.text)) }
@@ -74,7 +75,7 @@
     inset: (y: 3pt, right: 6pt), stroke: (bottom: 0.4pt + rule),
     ..rows.flatten(),
   )
-}
+})
 
 #let signing(items) = block(above: 1.4em, breakable: false, grid(
   columns: (1fr,) * items.len(), column-gutter: 2em, rows: (auto, auto),
@@ -98,17 +99,23 @@
   let width(column) = if prose(column) { calc.min(it.longest.at(column), 60) * 1fr } else if stretched {
     auto
   } else { weight(column) * 1fr }
-  block(width: if count < 4 and not stretched { 60% } else { 100% }, breakable: it.rows.len() > 14 or stretched, {
+  let whole = it.rows.len() <= 14 and calc.max(..it.longest) < 200
+  let narrow = count < 4 and not stretched
+  block(width: if narrow { 60% } else { 100% }, below: 1.4em, breakable: not whole, sticky: whole and it.note != "", {
     table(
       columns: range(count).map(width),
       align: (column, _) => if numeric(column) { right } else { left },
-      inset: (x: 3.5pt, y: 2.9pt),
+      inset: (column, _) => (
+        y: 2.9pt,
+        right: 3pt,
+        left: if column == 0 { 0pt } else if column == count - it.remarks { 14pt } else if stretched { 9pt } else { 3pt },
+      ),
       stroke: (_, row) => (bottom: if row == 0 { 0.7pt + ink } else { 0.4pt + rule }),
       table.header(..it.headings.map(heading => text(size: 0.92em, weight: "bold", fill: soft, heading))),
       ..it.rows.enumerate().map(((row, cells)) => cells.enumerate().map(one => cell(row, ..one))).flatten(),
     )
   })
-  if it.note != "" { block(above: 0.6em, below: 1.3em, small(it.note)) }
+  if it.note != "" { v(0.7em, weak: true) + block(below: 1.3em, small(it.note)) }
 }
 
 #let figured(it) = block(breakable: false, {
