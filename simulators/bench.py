@@ -59,11 +59,14 @@ class Bench:
         spec: WorldSpec,
         host: str = "127.0.0.1",
         ports: Mapping[str, int] | None = None,
-        pty: bool = False,
+        pty: bool | Iterable[str] = False,
         only: Iterable[str] | None = None,
         models: Mapping[str, str | type[Device]] = USUAL,
     ) -> None:
-        """`models` has the instrument for each place, whose name is the key of `ports` and `devices`."""
+        """`models` has the instrument for each place, whose name is the key of `ports` and `devices`.
+
+        `pty` is true for all places, or lists those that get a pseudo-terminal.
+        """
         names = set(models if only is None else [only] if isinstance(only, str) else only)
         self._wanted_ports = dict(ports or {})
         if unknown := sorted((names | set(self._wanted_ports)) - set(models)):
@@ -77,7 +80,7 @@ class Bench:
         self.host = host
         self.ports: dict[str, int] = {}
         self.devices: dict[str, str] = {}
-        self._pty = pty
+        self._pty = set(self._models if pty is True else pty or ())
         self._plugs: dict[str, _Plug] = {}
         self._folder: tempfile.TemporaryDirectory[str] | None = None
         self._failures: list[BaseException] = []
@@ -115,7 +118,7 @@ class Bench:
     def address(self, name: str) -> str:
         """Where an instrument is, as a driver's `address`."""
         host = f"[{self.host}]" if ":" in self.host else self.host
-        return self.devices[name] if self._pty else f"tcp://{host}:{self.ports[name]}"
+        return self.devices[name] if name in self._pty else f"tcp://{host}:{self.ports[name]}"
 
     def now(self) -> float:
         return time.monotonic() - self._began_s
@@ -164,7 +167,7 @@ class Bench:
                     plug.schedule(episode, swap=kind == "swapped_identity")
 
     def _port_for(self, name: str, device: Device) -> Port:
-        if self._pty:
+        if name in self._pty:
             self._folder = self._folder or tempfile.TemporaryDirectory(prefix="dmi-sim-")
             path = Path(self._folder.name, name)
             self.devices[name] = str(path)

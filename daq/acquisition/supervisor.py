@@ -29,7 +29,7 @@ class Supervisor:
 
     async def connect(self) -> Identity:
         found = await self.driver.connect()
-        if self.section.serial is not None and found.serial != self.section.serial:
+        if self.section.serial and found.serial and found.serial != self.section.serial:
             raise WrongInstrument(f"its serial number is {found.serial!r}, not {self.section.serial!r}")
         if self.identity and (found.model, found.serial) != (self.identity.model, self.identity.serial):
             raise WrongInstrument(f"{found.model} {found.serial} answers where {self._known()} was")

@@ -21,7 +21,7 @@ Seed = Annotated[int | None, typer.Option(min=0, max=2**32, help="Chooses the si
 
 @commands.command()
 def demo(
-    out: Annotated[Path, typer.Option(metavar="DIR", help="Gets dmi.db and report.html.")] = Path("dmi-demo"),
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Gets dmi.db and the report.")] = Path("dmi-demo"),
     seed: Seed = 0,
     as_json: Json = False,
 ) -> None:
@@ -34,7 +34,7 @@ def demo(
         errors = result["simulation"]
         print(f"\nWorst point against the simulator's truth: {errors['worst_error_nm']:.1f} nm")
         print(f"The same with the compensation frozen:     {errors['worst_error_frozen_nm']:.1f} nm")
-        print(f"\nReport:   {out / 'report.html'}\nDatabase: {out / 'dmi.db'}")
+        print(f"\nReport:   {out / 'report.html'}, and as PDF beside it\nDatabase: {out / 'dmi.db'}")
 
 
 @commands.command()

@@ -19,6 +19,8 @@ _RATIO_TOLERANCE = 0.2
 """Wide enough for backlash in a short move, and narrow enough to tell one optics factor from the next."""
 _SHIFT_SHARE = 0.05
 """Of `steady_nm`. Vibration averages out of a window, and a compensation that lags the room does not."""
+_SHIFT_PPM = 0.02
+"""More for each length from the datum: no index equation is better than this."""
 _ROOM_CHANGING = "room_changing"
 
 
@@ -129,7 +131,9 @@ class Measuring:
         """The truth lies between the readings before and after a window, so their difference bounds the lag."""
         assert window.conditions
         shift_nm = abs(self.station.compensator.shift_nm(datum, window.conditions, window.average.cycles))
-        before, self._shifted = self._shifted, shift_nm > _SHIFT_SHARE * self.settings.steady_nm
+        length_mm = abs((window.average.cycles - datum.cycles) * self._mm_per_cycle)
+        allowed_nm = _SHIFT_SHARE * self.settings.steady_nm + _SHIFT_PPM * length_mm
+        before, self._shifted = self._shifted, shift_nm > allowed_nm
         if self._shifted and not before:
             message = f"the compensation moved by {shift_nm:.0f} nm while {what} was measured"
             self.station.alarms.emit("alarm", _ROOM_CHANGING, message, subject="air")

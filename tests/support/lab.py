@@ -147,8 +147,8 @@ class Lab:
                 await asyncio.sleep(0.1)
         return run_id
 
-    async def resume(self):
-        await resume_when_ready(self.client)
+    async def resume(self, home=False):
+        await resume_when_ready(self.client, home)
 
     async def completes_right(self, run_id, points=12):
         result = await self.client.result(run_id)
@@ -160,13 +160,16 @@ class Lab:
         return result
 
 
-async def resume_when_ready(client):
+async def resume_when_ready(client, home=False):
+    """With `home`, a controller that has lost its reference is homed first."""
     async with asyncio.timeout(PATIENCE_S):
         while True:
             try:
                 return await client.resume()
             except Refused as refusal:
-                if refusal.code not in ("not_ready", "busy"):
+                if home and refusal.code == "not_homed":
+                    await client.home()
+                elif refusal.code not in ("not_ready", "busy"):
                     raise
             await asyncio.sleep(0.05)
 
