@@ -14,7 +14,9 @@ Body = Literal["stage", "sled"]
 Sign = Literal[1, -1]
 Fold = Literal[2, 4, 8]
 BoardAxis = Literal[1, 2, 3]
-Channel = Annotated[str, Field(pattern=r"^[123](0[1-9]|1[0-9]|20)$")]
+Channel = Annotated[str, Field(pattern=r"^([123](0[1-9]|1[0-9]|20)|[1-4])$")]
+"""A scanner's slot and channel, or an input of a Fluke 1529."""
+CHUB_PERIODS_S = (0.1, 0.2, 0.5, 1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600)
 
 
 class Table(BaseModel):
@@ -84,6 +86,18 @@ class StageSpec(Table):
         return self
 
 
+class ZaberSpec(Table):
+    microstep_um: Positive = 0.047625
+
+
+class GrblSpec(Table):
+    steps_per_mm: Positive = 1000.0
+    single_axis_homing: bool = True
+    """The build option that allows $HX."""
+    resets_on_open: bool = False
+    """As an Arduino does on its own USB port, and does not behind a network bridge."""
+
+
 class StageBodySpec(Table):
     lag_s: Size = 600.0
     """The time constant with which the body's surface, where its probe sits, follows the air."""
@@ -124,7 +138,7 @@ class WeatherSpec(Table):
 
 
 class StationSpec(Table):
-    model: Literal["PTU300", "PTB330"] = "PTU300"
+    model: Literal["PTU300", "PTB330", "HMT330"] = "PTU300"
     serial: str = "A1234567"
     mode: Literal["STOP", "RUN"] = "STOP"
     update_s: Positive = 1.0
@@ -151,6 +165,24 @@ class ScannerSpec(Table):
     noise_k: Size = 0.0001
 
 
+class ReadoutSpec(Table):
+    """What the owner has chosen on the front panel of a Fluke readout."""
+
+    unit: Literal["C", "F", "K"] = "C"
+    echo: bool = False
+    linefeed: bool = False
+    prints: bool = False
+    """Whether it prints each measurement unasked."""
+    stops_at_s: Size | None = None
+    """From then on it measures nothing, and answers with its last reading."""
+
+
+class ChubSpec(ReadoutSpec):
+    period_s: float = Field(default=1.0, ge=0.1, le=3600)
+    ohm_channels: tuple[Literal[1, 2, 3, 4], ...] = ()
+    kilohm_unit: str = "KO"
+
+
 class CalibrationSpec(Table):
     """What is wrong without the rig's owner knowing. A sensor reads the truth plus its error."""
 
@@ -169,6 +201,8 @@ class WorldSpec(Table):
     tracker: TrackerSpec | None = TrackerSpec()
     dead_path_mm: float = 40.0
     stage: StageSpec = StageSpec()
+    zaber: ZaberSpec = ZaberSpec()
+    grbl: GrblSpec = GrblSpec()
     bodies: BodiesSpec = BodiesSpec()
     loop: tuple[LoopMember, ...] = (
         LoopMember(body="stage", length_mm=95.0, alpha_ppm_k=23.6, sign=1),
@@ -177,6 +211,8 @@ class WorldSpec(Table):
     weather: WeatherSpec = WeatherSpec()
     station: StationSpec = StationSpec()
     scanner: ScannerSpec = ScannerSpec()
+    fluke_1529: ChubSpec = ChubSpec()
+    fluke_1620a: ReadoutSpec = ReadoutSpec()
     calibration: CalibrationSpec = CalibrationSpec()
     faults: tuple[Fault, ...] = ()
 
