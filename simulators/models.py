@@ -4,7 +4,7 @@ from simulators.bench import Bench
 from simulators.spec import WorldSpec
 from simulators.wire.catalogue import USUAL, device_class, device_names
 
-_VARIANTS = {"umd1": "umd", "umd2": "umd", "ptu300": "vaisala", "ptb330": "vaisala"}
+_VARIANTS = {"umd1": "umd", "umd2": "umd", "ptu300": "vaisala", "ptb330": "vaisala", "hmt330": "vaisala"}
 MODELS = [*sorted({*device_names(), *_VARIANTS}), "rig"]
 """`rig` is a laser, a weather station, a scanner and a stage, on four ports in a row."""
 
@@ -25,6 +25,6 @@ def _fitted(model: str, spec: WorldSpec) -> WorldSpec:
     if model in ("umd1", "umd2") and not spec.laser.firmware.startswith(model):
         firmware = "umd1-57" if model == "umd1" else "umd2-264"
         return spec.model_copy(update={"laser": spec.laser.model_copy(update={"firmware": firmware})})
-    if model in ("ptu300", "ptb330"):
+    if model in ("ptu300", "ptb330", "hmt330"):
         return spec.model_copy(update={"station": spec.station.model_copy(update={"model": model.upper()})})
     return spec

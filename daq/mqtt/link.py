@@ -1,4 +1,4 @@
-"""One connection to a broker. This is the only module that knows the MQTT library."""
+"""One connection to a broker. This is the only module of the service that knows the MQTT library."""
 
 import asyncio
 import json

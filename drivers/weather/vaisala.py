@@ -1,4 +1,4 @@
-"""Vaisala PTU300 weather stations and PTB330 barometers."""
+"""Vaisala PTU300 weather stations, PTB330 barometers and HMT330 humidity transmitters."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -33,7 +33,7 @@ class _Quantity:
     unit: str
     factor: float
     flag: int
-    """Its place among the error flags of a PTU300."""
+    """Its place among the error flags of a PTU300 or an HMT330."""
     unit_command: str
 
 
@@ -47,14 +47,15 @@ _QUANTITIES = {
 @dataclass(frozen=True)
 class _Model:
     channels: tuple[str, ...]
-    last_key: str
-    """The `?` listing has no end marker."""
+    last_key: str | None
+    """The `?` listing has no end marker. None where its last key is not published."""
     flag_per_quantity: bool
 
 
 _MODELS = {
     "PTU30": _Model(("pressure", "temperature", "humidity"), "Module 2", flag_per_quantity=True),
     "PTB33": _Model(("pressure",), "Module 4", flag_per_quantity=False),
+    "HMT33": _Model(("temperature", "humidity"), None, flag_per_quantity=True),
 }
 
 
@@ -151,14 +152,17 @@ class Vaisala(LinkedDriver):
     async def _identify(self, dialogue: Dialogue) -> tuple[Identity, _Model]:
         name, firmware = (await dialogue.seek("?\r", r"([A-Z]{3}[0-9]{3}[A-Z]*) */ *([!-~]+)")).groups()
         if (model := _MODELS.get(name[:5])) is None:
-            raise ProtocolError(f"{self._address}: this is a {name}, not a PTU300 or a PTB330")
+            raise ProtocolError(f"{self._address}: this is a {name}, not a PTU300, a PTB330 or an HMT330")
         listing: dict[str, str] = {}
         with suppress(NoReply):  # Other firmware may end its listing with another key.
             for _ in range(100):
                 key, _, value = (await dialogue.link.read_line(Deadline(self._timeout_s))).partition(":")
                 listing[key.strip()] = value.strip()
-                if model.last_key in listing:
+                if (model.last_key or "Serial number") in listing:
                     break
+        if model.last_key is None:
+            # The answer to another question marks the end. The listing itself has a line on the echo.
+            await dialogue.seek("VERS\r", rf"{name} */")
         serial = listing.get("Serial number", "")
         if not re.fullmatch(r"[ -~]+", serial):
             raise ProtocolError(f"{self._address}: the {name} did not tell its serial number")

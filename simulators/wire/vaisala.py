@@ -1,4 +1,4 @@
-"""A Vaisala PTU300 weather station or PTB330 barometer."""
+"""A Vaisala PTU300 weather station, PTB330 barometer or HMT330 humidity transmitter."""
 
 import math
 import re
@@ -18,7 +18,9 @@ _LAYOUT = re.compile(r'"[^"]*"|[0-9]\.[0-9]|U[1-9]?|#(?:RN|[RNT])|SN|ERR|CS[24X]
 _DEFAULT_FORMS = {
     "PTU300": '5.1 "P=" P " " U 3.1 " T=" T " " U " RH=" RH " " U #r #n',
     "PTB330": '4.2 P " " U #r #n',
+    "HMT330": '3.1 "RH=" RH " " U " T=" T " " U #r #n',
 }
+_MEASURES = {"PTU300": ("P", "T", "RH"), "PTB330": ("P",), "HMT330": ("T", "RH")}
 
 
 def _setting(key: str, value: str) -> str:
@@ -31,7 +33,7 @@ class VaisalaStation(Device):
     def power_on(self) -> None:
         self._spec = self.world.spec.station
         self._barometer = self._spec.model == "PTB330"
-        self._words = ("P",) if self._barometer else tuple(_QUANTITIES)
+        self._words = _MEASURES[self._spec.model]
         self._form = _DEFAULT_FORMS[self._spec.model]
         self._echo, self._metric, self._pressure_unit = True, True, "hPa"
         self._mode: str = self._spec.mode
@@ -83,6 +85,7 @@ class VaisalaStation(Device):
 
     def _listing(self) -> str:
         modules = ["BARO-1", *(["EMPTY"] * 3 if self._barometer else ["not installed"])]
+        modules = modules if "P" in self._words else []
         settings = {
             "Serial number": self.serial(self._spec.serial),
             "Serial mode": self._mode,

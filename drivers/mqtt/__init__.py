@@ -1,0 +1,1 @@
+"""Readings that another program publishes to an MQTT broker."""
