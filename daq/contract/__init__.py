@@ -11,8 +11,18 @@ pytest.register_assert_rewrite(
 
 from daq.contract.case import Case, Limit  # noqa: E402
 from daq.contract.laser import LaserContract  # noqa: E402
+from daq.contract.replay import replayed  # noqa: E402
 from daq.contract.rig import connected, eventually  # noqa: E402
 from daq.contract.sensor import SensorContract  # noqa: E402
 from daq.contract.stage import StageContract  # noqa: E402
 
-__all__ = ["Case", "LaserContract", "Limit", "SensorContract", "StageContract", "connected", "eventually"]
+__all__ = [
+    "Case",
+    "LaserContract",
+    "Limit",
+    "SensorContract",
+    "StageContract",
+    "connected",
+    "eventually",
+    "replayed",
+]

@@ -51,7 +51,8 @@ async def assert_moves_to(rig: Rig, target_mm: float) -> None:
     await rig.driver.start_move(target_mm, 100)
     status = await at_rest(rig)
     target = pytest.approx(target_mm, rel=0, abs=rig.case.resolution)
-    assert (status.position_mm, status.fault) == (target, None)
+    assert status.position_mm == target
+    assert status.fault is None
     assert rig.world.true_position_mm(rig.bench.now()) == target
 
 

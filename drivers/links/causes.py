@@ -3,6 +3,9 @@
 import errno
 import socket
 
+from drivers.errors import InstrumentError, NoReply, ProtocolError
+from drivers.roles import DriverSettings
+
 _BUSY = "the port is in use by another program"
 _NO_PORT = "no such port; check its name, and that the adapter is plugged in"
 _NO_ROUTE = "the host cannot be reached; check the address and the cable"
@@ -21,6 +24,7 @@ _BY_NUMBER = {
 }
 # On Windows pyserial keeps only the text of the error, and a port that is in use is "denied".
 _BY_TEXT = {"FileNotFoundError": _NO_PORT, "PermissionError": _BUSY}
+_LINE_SETTINGS = ("baud", "framing", "flow_control")
 
 NO_ANSWER = "no answer to the connection; check the address, the cable and that the instrument is on"
 
@@ -40,3 +44,24 @@ def likely_cause(error: BaseException) -> str:
         inner = inner.__cause__ or inner.__context__
     text = str(error) or type(error).__name__
     return next((cause for word, cause in _BY_TEXT.items() if word in text), text)
+
+
+def greeting_cause(error: InstrumentError, settings: DriverSettings) -> str | None:
+    """Why a link that opened led to no instrument. Other errors name their own cause."""
+    if not isinstance(error, NoReply | ProtocolError):
+        return None
+    address = str(getattr(settings, "address", "")).upper()
+    line = ", ".join(f"{key} = {value}" for key, value in settings if key in _LINE_SETTINGS)
+    if "://" in address or address.startswith("TCPIP"):
+        return (
+            "the port number is that of another service, the instrument's remote interface is not enabled, "
+            "or a serial device server in between has the wrong baud rate"
+        )
+    if not line or ("::" in address and not address.startswith("ASRL")):
+        return "another instrument has this address, or this interface is not enabled on the instrument"
+    if isinstance(error, NoReply):
+        return (
+            f"the instrument is off, its serial interface is not enabled or is not set to {line}, "
+            "or the cable is of the wrong kind (straight or null-modem)"
+        )
+    return f"the instrument is not set to {line}, or another instrument is on this port"

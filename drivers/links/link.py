@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 from drivers.errors import LinkError, NoReply, ProtocolError
 from drivers.links.deadline import Deadline
+from drivers.links.trace import tap_for
 
 MAX_UNREAD_BYTES = 4 << 20
 MAX_LINE_BYTES = 4096
@@ -38,6 +39,7 @@ class Link(ABC):
         self._unread_bytes = 0
         self._waiter: asyncio.Future[None] | None = None
         self._failure: str | None = None
+        self._tap = tap_for(address)
 
     @abstractmethod
     async def open(self, timeout_s: float) -> None:
@@ -54,12 +56,19 @@ class Link(ABC):
 
     async def close(self) -> None:
         """Let what was sent go out, then release the port. Never raises."""
-        self._fail("the link has been closed")
+        self._fail("the link has been closed", "closed")
         await self._release()
+
+    def conceal(self, name: str, secret: str) -> None:
+        """From now on a trace shows `<name>` in place of a password, in both directions."""
+        if self._tap:
+            self._tap.conceal(name, secret)
 
     def send(self, data: bytes) -> None:
         """Queue bytes without waiting. They go out whole and in the order of the calls."""
         self._check_open()
+        if self._tap:
+            self._tap.note("sent", data)
         self._write(data)
 
     async def read_chunks(self, deadline: Deadline) -> list[Chunk]:
@@ -117,16 +126,20 @@ class Link(ABC):
     def _receive(self, data: bytes) -> None:
         """May be called from any thread."""
         chunk = Chunk(data, time.monotonic())
+        if self._tap:
+            self._tap.note("received", data)
         with self._guard:
             self._unread_bytes += len(data)
             if self._unread_bytes <= MAX_UNREAD_BYTES:
                 self._chunks.append(chunk)
         self._wake()
 
-    def _fail(self, cause: str) -> None:
+    def _fail(self, cause: str, event: str = "failed") -> None:
         """May be called from any thread. The first cause is kept, and earlier bytes can still be read."""
         with self._guard:
             self._failure = self._failure or cause
+        if self._tap:
+            self._tap.end(event, cause)
         self._wake()
 
     def _wake(self) -> None:
