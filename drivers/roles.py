@@ -65,10 +65,19 @@ class CountBlock:
     """For each row, the faults seen anywhere in this block."""
     received_s: float
     """`time.monotonic()` when the last sample reached this computer."""
+    polled_s: float | None = None
+    """For a polled board, the earliest moment at which the first sample can have been taken.
+
+    Its samples are at least `1 / rate_hz` apart, and unevenly, so no jump can be told from a move.
+    The board must itself latch every fault between two polls.
+    """
 
 
 class LaserBoard(Instrument, Protocol):
-    """Built as `Driver(settings, axes)`, with the board's own axis numbers."""
+    """Built as `Driver(settings, axes)`, with the board's own axis numbers.
+
+    One that turns lengths into cycles names the wavelength that it uses in a class attribute `wavelength_nm`.
+    """
 
     @property
     def latency_s(self) -> float:

@@ -40,6 +40,21 @@ class LaserSpec(Table):
     """The age of a sample when it is sent; the firmware's own if left out."""
 
 
+class PhasemeterSpec(Table):
+    rate_hz: float = Field(default=1000.0, ge=100, le=1e7)
+    counts_per_cycle: int = Field(default=1024, ge=1)
+
+
+class ZmiSpec(Table):
+    errors_latch: bool = True
+    first_count: int = 0
+    """Added to the position at a reset, so that a short move can wrap its 32 bits."""
+
+
+class IdsSpec(Table):
+    namespace: Literal["ids", "sen"] = "ids"
+
+
 class TrackerSpec(Table):
     axis: BoardAxis = 2
     length_mm: Positive = 70.0
@@ -84,6 +99,12 @@ class StageSpec(Table):
         if not (low <= self.start_mm <= high and low <= self.home_mm <= high):
             raise ValueError("start_mm and home_mm must lie within travel_mm")
         return self
+
+
+class AerotechSpec(Table):
+    family: Literal["ensemble", "a3200"] = "ensemble"
+    home_program: bool = True
+    """Whether an Ensemble has HomeAsync.bcx installed."""
 
 
 class ZaberSpec(Table):
@@ -198,9 +219,13 @@ class CalibrationSpec(Table):
 class WorldSpec(Table):
     seed: int = Field(default=0, ge=0)
     laser: LaserSpec = LaserSpec()
+    phasemeter: PhasemeterSpec = PhasemeterSpec()
+    zmi: ZmiSpec = ZmiSpec()
+    ids: IdsSpec = IdsSpec()
     tracker: TrackerSpec | None = TrackerSpec()
     dead_path_mm: float = 40.0
     stage: StageSpec = StageSpec()
+    aerotech: AerotechSpec = AerotechSpec()
     zaber: ZaberSpec = ZaberSpec()
     grbl: GrblSpec = GrblSpec()
     bodies: BodiesSpec = BodiesSpec()

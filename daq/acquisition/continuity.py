@@ -82,6 +82,9 @@ class Continuity:
 
     def feed(self, block: CountBlock) -> tuple[list[CountBlock], Break | None]:
         """The samples that are now cleared; or, with a break, all that were waiting, which are doubtful."""
+        if block.polled_s is not None:
+            # Uneven spacing makes steps of any move. Such a board latches its own faults.
+            return [block], None
         if self._tail is None:
             # Nothing precedes the first samples, so they can only vouch for later ones.
             self._released = block.first + _HELD

@@ -18,6 +18,10 @@ class Timebase:
         self._board_s = 0.0
 
     def observe(self, block: CountBlock) -> None:
+        if block.polled_s is not None:
+            # Polls keep no beat, so each is dated by itself.
+            self._offset_s = block.polled_s - block.first / self.rate_hz + self._latency_s
+            return
         board_s = (block.first + block.counts.shape[1] - 1) / self.rate_hz
         crept_s = self._offset_s + _CREEP * (board_s - self._board_s)
         self._offset_s, self._board_s = min(crept_s, block.received_s - board_s), board_s
