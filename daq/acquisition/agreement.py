@@ -42,9 +42,12 @@ class Agreement:
             except Trouble as trouble:
                 self._alarms.set(trouble.alarm)
 
-    def require(self, laser_mm: float, stage_mm: float) -> None:
+    def allowed_um(self, stage_mm: float) -> float:
         from_datum_mm = abs(stage_mm - self._laser.datum_mm)
-        allowed_um = self._limits.agreement_um + self._limits.agreement_ppm * 1e-3 * from_datum_mm
+        return self._limits.agreement_um + self._limits.agreement_ppm * 1e-3 * from_datum_mm
+
+    def require(self, laser_mm: float, stage_mm: float) -> None:
+        allowed_um = self.allowed_um(stage_mm)
         if abs(laser_mm - stage_mm) * 1e3 > allowed_um:
             self._laser.forget_datum()
             message = (

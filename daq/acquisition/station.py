@@ -11,6 +11,7 @@ from daq.acquisition.compensator import Compensator
 from daq.acquisition.environment import Environment
 from daq.acquisition.laser import Laser
 from daq.acquisition.supervisor import Supervisor
+from daq.acquisition.unconnected import UnconnectedAxis
 from daq.alarms import Alarms, Effect
 from daq.config.load import build_drivers
 from daq.config.rig import LASER, STAGE, Rig
@@ -26,7 +27,12 @@ class Station:
         self.compensator = Compensator(rig)
         self.environment = Environment(self.compensator, alarms)
         self.laser = Laser(self.compensator, self.environment, alarms)
-        self.axis = Axis(rig.stage, drivers.stage, alarms)
+        if rig.stage.connected:
+            self.axis = Axis(rig.stage, drivers.stage, alarms)
+        else:
+            mm_per_cycle = self.compensator.setup.optics.mm_per_cycle
+            self.axis = watched = UnconnectedAxis(rig.stage, drivers.stage, alarms, mm_per_cycle)
+            self.laser.on_samples.append(watched.track.feed)
         self.agreement = Agreement(rig.limits, self.axis, self.laser, alarms)
         self.axis.on_poll.append(self.agreement.check)
         # A lost sensor pauses a run only once its reading is too old.

@@ -6,6 +6,7 @@ from typing import Any
 from daq.acquisition.samples import Flag
 from daq.acquisition.station import Station
 from daq.clock import Clock, iso
+from daq.config.rig import STAGE
 
 _CORRECTIONS = ("index_nm", "dead_path_nm", "loop_nm", "scale_nm")
 
@@ -45,4 +46,5 @@ def environment(station: Station, clock: Clock) -> dict[str, Any]:
 def health(station: Station) -> dict[str, Any]:
     """Its time is the wall clock's, which a run's own clock does not follow through a step."""
     connected = {name: supervisor.online for name, supervisor in station.supervisors.items()}
+    connected[STAGE] &= station.rig.stage.connected
     return {"time": iso(datetime.now(UTC)), "connected": connected}

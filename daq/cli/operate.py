@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from daq.cli.options import Json, RigFile, RigName, locate
-from daq.cli.show import print_json
+from daq.cli.show import print_json, printable
 from daq.cli.show_result import print_result
 
 if TYPE_CHECKING:
@@ -33,6 +33,8 @@ def _send(command: str, rig_file: Path | None, name: str | None, as_json: bool, 
         print_json(reply.model_dump(mode="json", exclude_unset=True))
     else:
         print(f"{command}: accepted" + (f" for run {reply.run_id}" if reply.run_id else ""))
+        if reply.warning:
+            print(printable(f"WARNING: {reply.warning}"))
 
 
 def _by_hand(rig_file: Path | None, name: str | None, work: "Callable[[Client], Awaitable[None]]") -> None:
@@ -69,6 +71,12 @@ def run(
 def pause(rig_file: RigFile = None, name: RigName = None, as_json: Json = False) -> None:
     """Stop the stage and hold the run."""
     _send("pause", rig_file, name, as_json)
+
+
+@commands.command()
+def take(rig_file: RigFile = None, name: RigName = None, as_json: Json = False) -> None:
+    """Take the next point on an unconnected stage."""
+    _send("take", rig_file, name, as_json)
 
 
 @commands.command()

@@ -48,6 +48,7 @@ class _Bar:
         )
         self._task = self.progress.add_task("starting", total=None, left="")
         self._label = ""
+        self._instruction: str | None = None
 
     def say(self, text: str) -> None:
         self.progress.console.print(printable(text), soft_wrap=True)
@@ -61,7 +62,9 @@ class _Bar:
         self.progress.update(self._task, description=label, total=total, completed=done, left=left)
         if self.progress.disable and label != self._label:
             self.say(f"{label}: {done} of {total} points, {left}")
-        self._label = label
+        if state.instruction and state.instruction != self._instruction:
+            self.say(state.instruction)
+        self._label, self._instruction = label, state.instruction
 
 
 async def follow(place: Place, run_id: str, attended: bool = True) -> dict[str, Any]:

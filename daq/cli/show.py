@@ -44,4 +44,6 @@ def describe_state(state: Mapping[str, Any]) -> str:
         words.append(f"{state['points_done']} of {state['points_total']} points")
     if reason := state.get("reason"):
         words.append(f"- {reason['message']}")
+    if instruction := state.get("instruction"):
+        words.append(f"- {instruction}")
     return printable(" ".join(words))

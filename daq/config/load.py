@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from daq.config.rig import LASER, STAGE, Instrument, Rig, sensor_path
+from daq.config.no_controller import NoController
+from daq.config.rig import LASER, STAGE, Instrument, Rig, Stage, sensor_path
 from daq.config.sensors import corrected, implausible, unit_of
 from daq.config.site import Site, site_from
 from daq.errors import InputError
@@ -53,7 +54,8 @@ def build_drivers(rig: Rig, source: str = "rig") -> Drivers:
 
 def _build(role: Role, section: Instrument, place: str, *arguments: object) -> Any:
     try:
-        driver: Any = load_driver(role, section.driver)
+        unconnected = isinstance(section, Stage) and not section.connected
+        driver: Any = NoController if unconnected else load_driver(role, section.driver)
     except LookupError as error:
         raise InputError(f"{place} driver: {error.args[0]}") from None
     settings = validate(driver.Settings, section.driver_settings, place)

@@ -7,6 +7,7 @@ from pydantic import AfterValidator, ConfigDict, Field, model_validator
 from daq.config.names import Name
 from daq.config.section import Positive, Section
 from daq.config.uncertainty import Day, Spread, Uncertainty
+from daq.config.unconnected import Machine
 from daq.metrology.air import Equation
 
 AIR = "air"
@@ -65,6 +66,21 @@ class Stage(Instrument):
     arrival_um: Positive = 2.0
     check_move_mm: Positive = 0.5
     home_timeout_s: Positive = 120.0
+
+    @property
+    def connected(self) -> bool:
+        return self.driver != "none"
+
+    @property
+    def machine(self) -> Machine:
+        """The keys of a stage with no connection."""
+        return Machine.model_validate(self.driver_settings)
+
+    @model_validator(mode="after")
+    def _travel_is_known(self) -> Self:
+        if not self.connected and self.travel_mm is None:
+            raise ValueError("give travel_mm: with no connection there is no controller to ask")
+        return self
 
 
 class SensorInstrument(Instrument):

@@ -135,6 +135,10 @@ class Client:
     async def pause(self) -> None:
         await self.command("pause")
 
+    async def take(self) -> None:
+        """Returns at once. The axis must stand until the state has its next `instruction`."""
+        await self.command("take")
+
     async def resume(self, run_id: str | None = None) -> str:
         return str((await self.command("resume", run_id=run_id)).run_id)
 

@@ -32,6 +32,10 @@ class Pause(Command):
     """Stop the stage and hold the run."""
 
 
+class Take(Command):
+    """Take the next point of a run whose plan has `trigger = "operator"`."""
+
+
 class Resume(Command):
     """Go on with the paused run, or with the last run if it was interrupted."""
 
@@ -62,7 +66,7 @@ class Reset(Command):
 
 
 COMMANDS: dict[str, type[Command]] = {
-    model.__name__.lower(): model for model in (Start, Pause, Resume, Abort, Zero, Home, Move, Reset)
+    model.__name__.lower(): model for model in (Start, Pause, Take, Resume, Abort, Zero, Home, Move, Reset)
 }
 
 

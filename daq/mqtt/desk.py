@@ -86,6 +86,8 @@ class Desk:
                 return conductor.start(command.plan)
             case commands.Pause():
                 return conductor.pause()
+            case commands.Take():
+                return conductor.take()
             case commands.Resume():
                 return conductor.resume(command.run_id)
             case commands.Zero():

@@ -23,6 +23,7 @@ class Reply(Message):
     error: Reason | None = None
     run_id: str | None = None
     points_total: int | None = None
+    warning: str | None = Field(None, description="That a stage with no connection has not been stopped")
 
 
 class Status(Message):
@@ -64,6 +65,7 @@ class State(Message):
     remaining_s: float | None = None
     cycle: int | None = None
     target_mm: float | None = None
+    instruction: str | None = Field(None, description="What a run on an unconnected stage is waiting for")
 
 
 class Position(Message):

@@ -9,9 +9,10 @@ from typing import Any, Protocol
 from daq.acquisition.station import Station
 from daq.alarms import Alarm, Effect
 from daq.clock import Clock
-from daq.runs import guards
+from daq.config.unconnected import CANNOT_STOP
+from daq.runs import guards, route
 from daq.runs.activity import Activity, Work
-from daq.runs.kinds import KINDS, Procedure
+from daq.runs.kinds import KINDS, Procedure, procedure_for, take_point
 from daq.runs.logbook import Logbook
 from daq.runs.measuring import Measuring
 from daq.runs.plan import Plan, plan_from
@@ -97,7 +98,12 @@ class Conductor:
         if self._run is None or self._manual:
             raise Refused("wrong_state", "no run is under way; abort stops a move")
         self._interrupt(Alarm("paused", _OPERATOR, "paused by the operator", Effect.PAUSE))
-        return {"run_id": self._run[0].run.run_id}
+        return {"run_id": self._run[0].run.run_id, **self._stop_warning()}
+
+    def take(self) -> dict[str, Any]:
+        self._require("take")
+        take_point(self._run[1] if self._run else None)
+        return {}
 
     def resume(self, run_id: str | None = None) -> dict[str, Any]:
         self._require("resume")
@@ -120,7 +126,7 @@ class Conductor:
         """Taken in every state: it always sends a stop."""
         run_id = self._run[0].run.run_id if self._run else None
         self._interrupt(Alarm("aborted", _OPERATOR, "aborted by the operator", Effect.ABORT), always=True)
-        return {"run_id": run_id}
+        return {"run_id": run_id, **self._stop_warning()}
 
     def zero(self, command_id: str) -> dict[str, Any]:
         self._require("zero")
@@ -154,7 +160,8 @@ class Conductor:
             for alarm in self._faults():
                 self._alarms.clear(alarm.code, alarm.subject)
             # A fault that is still there shows again in the next status.
-            await self._station.axis.next_poll()
+            if self._station.rig.stage.connected:
+                await self._station.axis.next_poll()
 
         guards.stage_ready(self._station, homed=False)
         return self._by_hand("resetting", command_id, reset)
@@ -169,11 +176,17 @@ class Conductor:
     def _require(self, command: str) -> None:
         if self._closed:
             raise Refused("shutting_down", "the service is shutting down")
+        if command in ("zero", "home", "move"):
+            guards.connected(self._station, command)
         require(command, self.state)
-        if self._task and command != "pause":
+        if self._task and command not in ("pause", "take"):
             raise Refused("busy", f"cannot {command} while the run is ending")
 
+    def _stop_warning(self) -> dict[str, str]:
+        return {} if self._station.rig.stage.connected else {"warning": CANNOT_STOP}
+
     def _check(self, plan: Plan) -> None:
+        route.require_suitable(self._station.rig, plan)
         settings = plan.settings(self._station.rig.defaults)
         guards.within_limits(self._station, KINDS[plan.kind].reach_mm(plan, settings), settings.speed_mm_s)
         guards.stage_ready(self._station)
@@ -199,9 +212,8 @@ class Conductor:
             self._station.axis.stop_soon()
 
     def _open(self, plan: Plan, recording: Recording, code: str) -> Procedure:
-        measuring = Measuring(self._station, plan.settings(self._station.rig.defaults))
         recording.on_stored = partial(self._on_point, recording.run)
-        self._run = recording, (procedure := KINDS[plan.kind].procedure(plan, measuring, recording))
+        self._run = recording, (procedure := procedure_for(plan, self._station, recording))
         self._begin("starting", self._conduct)
         self._alarms.emit("info", code, f"run {recording.run.run_id} is under way")
         for alarm in self._alarms.active:

@@ -71,7 +71,7 @@ class DriftTest:
         try:
             while self._tally.windows < self._total:
                 taken = await windows.get()
-                if station.axis.unrest_s < taken.start_s:
+                if self._stood_still(taken.start_s):
                     step, position_mm = self._tally.windows, self._plan.position_mm
                     point = self._measuring.point(self._recording, taken, step, position_mm, stretch, "up")
                     stored = self._recording.add_point(point)
@@ -79,3 +79,6 @@ class DriftTest:
                         await asyncio.shield(stored)
         finally:
             station.laser.on_samples.remove(feed)
+
+    def _stood_still(self, since_s: float) -> bool:
+        return self._measuring.station.axis.unrest_s < since_s

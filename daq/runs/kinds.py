@@ -4,14 +4,19 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, Protocol
 
+from daq.acquisition.station import Station
 from daq.config.rig import Defaults
 from daq.runs.drift import DriftTest, drift_reach_mm
 from daq.runs.drift_tally import DriftTally
 from daq.runs.measuring import Measuring
+from daq.runs.plan import Plan
 from daq.runs.positioning import Positioning
 from daq.runs.positioning_tally import PositioningTally
 from daq.runs.program import expand
 from daq.runs.recording import Recording, Tally
+from daq.runs.states import Refused
+from daq.runs.watched import WatchedDrift, WatchedPositioning
+from daq.runs.watching import Watching
 from daq.store.records import MeasuredPoint
 
 
@@ -31,12 +36,32 @@ class Kind:
     """The lowest and highest position that a plan may take the stage to."""
     procedure: Callable[[Any, Measuring, Recording], Procedure]
     tally: Callable[[], Tally]
+    watched: Callable[[Any, Watching, Recording], Procedure]
+    """The procedure for a stage with no connection."""
 
 
 KINDS = {
-    "iso230-2": Kind(lambda plan, defaults: expand(plan, defaults).reach_mm, Positioning, PositioningTally),
-    "drift": Kind(drift_reach_mm, DriftTest, DriftTally),
+    "iso230-2": Kind(
+        lambda plan, defaults: expand(plan, defaults).reach_mm,
+        Positioning,
+        PositioningTally,
+        WatchedPositioning,
+    ),
+    "drift": Kind(drift_reach_mm, DriftTest, DriftTally, WatchedDrift),
 }
+
+
+def procedure_for(plan: Plan, station: Station, recording: Recording) -> Procedure:
+    kind = KINDS[plan.kind]
+    if station.rig.stage.connected:
+        return kind.procedure(plan, Measuring(station, plan.settings(station.rig.defaults)), recording)
+    return kind.watched(plan, Watching(station, plan), recording)
+
+
+def take_point(procedure: Procedure | None) -> None:
+    if not isinstance(procedure, WatchedPositioning | WatchedDrift):
+        raise Refused("wrong_state", "take is for a run on a stage with no connection")
+    procedure.watching.take()
 
 
 def tally_of(kind: str, points: Iterable[MeasuredPoint] = ()) -> Tally:

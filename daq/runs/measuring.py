@@ -40,7 +40,7 @@ class Measuring:
 
     async def average(self) -> Window:
         """A window throughout which the stage stood on its target and every reading was good."""
-        axis, laser, settings = self.station.axis, self.station.laser, self.settings
+        axis, settings = self.station.axis, self.settings
         not_before_s, doubt = 0.0, ""
         for _ in range(self.station.rig.limits.retries + 1):
             if doubt:
@@ -50,24 +50,28 @@ class Measuring:
             await axis.next_poll()
             if axis.unrest_s + settings.dwell_s > window.start_s:
                 doubt = "the stage left its target"
-            elif (range_nm := self.range_nm(window)) > settings.steady_nm:
-                doubt = f"the reading ranged over {range_nm:.0f} nm, and steady_nm is {settings.steady_nm:g}"
-            elif laser.ready:
+            elif not (doubt := self._doubt(window)):
                 return window
-            else:
-                doubt = "a sensor reading was late or bad"
             not_before_s = time.monotonic()
         raise Trouble(Alarm("unsteady", LASER, f"no steady window at this target: {doubt}", Effect.PAUSE))
+
+    def _doubt(self, window: Window) -> str:
+        if (range_nm := self.range_nm(window)) > self.settings.steady_nm:
+            return f"the reading ranged over {range_nm:.0f} nm, and steady_nm is {self.settings.steady_nm:g}"
+        return "" if self.station.laser.ready else "a sensor reading was late or bad"
 
     def range_nm(self, window: Window) -> float:
         return abs(window.average.range_cycles * self._mm_per_cycle) * NM_PER_MM
 
-    async def zero(self, position_mm: float) -> None:
+    async def follow_lags(self) -> None:
         if wait_s := self.station.compensator.unsettled_s:
             message = f"the probes are followed for {wait_s:.0f} s more, to know the metal that lags them"
             self.station.alarms.emit("info", "lag_settling", message)
         while self.station.compensator.unsettled_s:
             await asyncio.sleep(0.1)
+
+    async def zero(self, position_mm: float) -> None:
+        await self.follow_lags()
         window = await self.average()
         assert window.conditions
         datum = Datum(position_mm, window.average.cycles, window.conditions)

@@ -28,6 +28,9 @@ class BasePlan(Section):
     dwell_s: Dwell | None = None
     average_s: Average | None = None
     steady_nm: Positive | None = None
+    trigger: Literal["laser", "operator"] | None = Field(
+        None, description="What takes each point on a stage with no connection; by default the laser"
+    )
     operator: Text = ""
     note: Text = ""
     stage_name: Text = ""

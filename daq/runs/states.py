@@ -17,6 +17,7 @@ class State(StrEnum):
 TAKEN_IN = {
     "start": {State.IDLE},
     "pause": {State.PREPARING, State.RUNNING},
+    "take": {State.PREPARING, State.RUNNING},
     "resume": {State.PAUSED, State.IDLE},
     "abort": set(State),
     "zero": {State.IDLE},
@@ -39,5 +40,5 @@ def require(command: str, state: State) -> None:
         return
     if state is State.FAULT:
         raise Refused("in_fault", f"the rig is in fault; put the cause right and send reset before {command}")
-    code = "wrong_state" if command in ("pause", "reset") else "busy"
+    code = "wrong_state" if command in ("pause", "take", "reset") else "busy"
     raise Refused(code, f"cannot {command} while the rig is {state}")

@@ -80,7 +80,8 @@ class Frame:
         show(self._state, *state_words(state))
         self._simulated.set_text("SIMULATED" * watch.simulated)
         self._banners.draw(
-            (outage, state and (state.alarms, state.state == "fault")), partial(self._draw_banners, state)
+            (outage, watch.rig, state and (state.alarms, state.state == "fault")),
+            partial(self._draw_banners, state),
         )
         toned(element, "stale" if outage else "")
         screen.refresh()
@@ -92,6 +93,9 @@ class Frame:
     def _draw_banners(self, state: State | None) -> None:
         if outage := self._watch.outage():
             _banner(*outage)
+        if self._watch.rig and not self._watch.rig.stage.connected:
+            advice = "It only ends the run. Stop the machine at its own controls."
+            _banner("STOP cannot stop this machine", advice, tone="warn").props("data-unconnected")
         for alarm in sorted(state.alarms if state else (), key=lambda alarm: alarm.effect == "none"):
             _banner(
                 *alarm_words(alarm.code), sentence(alarm.message), "warn" if alarm.effect == "none" else ""

@@ -90,6 +90,8 @@ class LiveScreen:
     def _condition(self, name: str, health: Health) -> tuple[str, str]:
         watch = self._watch
         position, environment = watch.current(Position), watch.current(Environment)
+        if name == STAGE and watch.rig and not watch.rig.stage.connected:
+            return "Watched only", ""
         if not health.connected.get(name):
             return "No answer", "bad"
         if name == LASER and not (position and position.signal):

@@ -21,6 +21,7 @@ class RunScreen:
         with card("", 12):
             with box("line"):
                 self._heading = ui.label().classes("heading grow")
+                self._take = command_button("Take the point", partial(watch.command, "take"), main=True)
                 self._pause = command_button("Pause", partial(watch.command, "pause"))
                 self._resume = command_button("Resume", self._go_on, main=True)
             with box("stack") as self._under_way:
@@ -62,11 +63,15 @@ class RunScreen:
         paused = bool(state and state.state == "paused")
         interrupted = bool(state and state.state == "idle" and state.resumable_run_id)
         self._under_way.set_visibility(active)
+        plan, instruction = self._watch.trace.plan if self._watch.trace else {}, state and state.instruction
+        self._take.set_visibility(active and plan.get("trigger") == "operator")
+        self._take.set_enabled(bool(instruction))
         self._pause.set_visibility(active)
         self._resume.set_visibility(active or interrupted)
         self._pause.set_enabled(bool(state and state.state in ("preparing", "running")))
         self._resume.set_enabled(paused or interrupted)
         reason = f"Paused. {sentence(state.reason.message)}" if state and state.reason and paused else ""
+        reason = sentence(instruction) if instruction else reason
         self._reason.set_text("This run was interrupted. Resume goes on with it." if interrupted else reason)
 
     def _refresh_progress(self, state: State | None, trace: Trace) -> None:

@@ -73,8 +73,9 @@ class SetupScreen:
         self._laser.set_text(position_words(position)[0])
         unhomed = position and position.homed is False
         self._stage.set_text("Not homed" if unhomed else millimetres(position.stage_mm if position else None))
+        connected = self._watch.rig is None or self._watch.rig.stage.connected
         for name, button in self._buttons:
-            button.set_enabled(bool(state and state.state in TAKEN_IN[name]))
+            button.set_enabled(bool(connected and state and state.state in TAKEN_IN[name]))
         self._start.set_enabled(bool(self._startable and state and state.state == "idle"))
         self._form.refresh(self._watch.last(Status))
 

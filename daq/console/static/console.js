@@ -36,6 +36,8 @@ window.dmi = (() => {
     let cause = "the console does not answer";
     try {
       const answer = await fetch("/stop", { method: "POST", signal: AbortSignal.timeout(8000) });
+      if (answer.ok && document.querySelector("[data-unconnected]"))
+        return say("THE MACHINE HAS NOT BEEN STOPPED, only the run. Use the machine's own controls.", true);
       if (answer.ok) return say("The service has taken the stop.", false);
       cause = answer.status === 401 ? "you are not logged in" : await answer.text();
     } catch {

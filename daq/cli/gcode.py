@@ -1,0 +1,38 @@
+"""`dmi gcode`: the program for a stage with no connection."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from daq.cli.options import DEFAULT_RIG, Output, RigFile
+from daq.errors import InputError
+
+commands = typer.Typer()
+
+
+@commands.command()
+def gcode(
+    plan_file: Annotated[Path, typer.Argument(metavar="PLAN.toml")],
+    output: Output,
+    rig_file: RigFile = None,
+    from_step: Annotated[int, typer.Option(min=0, help="For a resumed run, which names the step.")] = 0,
+) -> None:
+    """Write the G-code that takes an unconnected stage through a plan."""
+    from daq.config.load import load_rig
+    from daq.files.output import write_bytes
+    from daq.files.toml import read_toml
+    from daq.runs import gcode as writing
+    from daq.runs.plan import plan_from
+    from daq.runs.states import Refused
+
+    rig_file = rig_file or DEFAULT_RIG
+    rig, plan = load_rig(rig_file)[0], plan_from(read_toml(plan_file), str(plan_file))
+    if output.exists() and any(output.samefile(source) for source in (plan_file, rig_file)):
+        raise InputError(f"{output}: the program is made from this file; choose another name")
+    try:
+        write_bytes(output, writing.gcode(rig, plan, from_step).encode("ascii"))
+    except Refused as refusal:
+        raise InputError(f"{plan_file}: {refusal}") from None
+    print(f"Wrote {output}. It moves axis {rig.stage.machine.axis} in the active work coordinates.")
+    print("Read it and try it without the optics first: dmi-daq cannot stop the machine.")
