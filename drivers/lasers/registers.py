@@ -4,7 +4,6 @@
 value that was read, in hexadecimal: `7 FFFFFE00`.
 """
 
-import random
 from collections.abc import Sequence
 from typing import Any
 
@@ -21,11 +20,10 @@ def write(bits: int, offset: int, value: int) -> str:
     return f"w{bits} {offset:02X} {value:0{bits // 4}X}"
 
 
-async def access(dialogue: Dialogue, steps: Sequence[str]) -> list[int]:
+async def access(dialogue: Dialogue, tag: int, steps: Sequence[str]) -> list[int]:
     """Carry out the steps in order, and return the values of those that read."""
-    tag = str(random.randrange(10**6))
     request = f"{tag} {';'.join(steps)}\n"
-    pattern = tag + "".join(f" ([0-9A-F]{{{int(step[1:3]) // 4}}})" for step in steps if step[0] == "r")
+    pattern = str(tag) + "".join(f" ([0-9A-F]{{{int(step[1:3]) // 4}}})" for step in steps if step[0] == "r")
 
     async def answer(deadline: Deadline) -> list[int]:
         return [int(value, 16) for value in (await dialogue.expect(pattern, request, deadline)).groups()]

@@ -1,6 +1,7 @@
 """Zygo ZMI 2400 measurement boards, by their VME registers. Experimental: no manual was seen."""
 
 from collections.abc import Sequence
+from itertools import count
 from typing import Literal
 
 from pydantic import Field
@@ -76,6 +77,7 @@ class ZygoZmi(PolledBoard):
         self._latched: set[int] = set()
         self._resettable: set[int] = set()
         self._forgets = False
+        self._tags = count(1)
 
     def _new_link(self) -> Link:
         if self._on_visa:
@@ -97,7 +99,7 @@ class ZygoZmi(PolledBoard):
                 write(16, base + _TIMER, _TIMER_100_US),
                 read(16, base + _CONTROL_2),
             ]
-            if await access(dialogue, steps) != [_FILTER]:
+            if await access(dialogue, next(self._tags), steps) != [_FILTER]:
                 raise ProtocolError(f"{self._address}: no ZMI 2400 is there; check address_space")
             await self._reset(dialogue, axis)
         return Identity("ZMI 2400")
@@ -149,9 +151,11 @@ class ZygoZmi(PolledBoard):
     ) -> list[int]:
         """The values of `reads` once the status shows the order done."""
         deadline, steps = Deadline(self._timeout_s), [read(16, _base(axis) + _STATUS), *reads]
-        status, *values = await access(dialogue, [write(16, _base(axis) + _COMMAND, order), *steps])
+        status, *values = await access(
+            dialogue, next(self._tags), [write(16, _base(axis) + _COMMAND, order), *steps]
+        )
         while not status & done:
             if deadline.expired():
                 raise NoReply(f"{self._address}: axis {axis} does not finish command {order:#06x}")
-            status, *values = await access(dialogue, steps)
+            status, *values = await access(dialogue, next(self._tags), steps)
         return values

@@ -5,10 +5,18 @@ from pkgutil import resolve_name
 from simulators.wire.device import Device
 
 _DEVICES = {
+    "attocube-ecu": "attocube:Ecu",
+    "attocube-ids": "attocube:Ids3010",
+    "binary-stream": "binary_stream:Phasemeter",
+    "fluke-1529": "fluke:Chub1529",
+    "fluke-1620a": "fluke:DewK1620A",
     "keysight-34970a": "keysight:Keysight34970A",
+    "aerotech": "aerotech:AerotechController",
+    "newport-xps": "newport_xps:XpsController",
     "pi-gcs": "pi_gcs:PiController",
     "umd": "umd:UmdBoard",
     "vaisala": "vaisala:VaisalaStation",
+    "zygo-zmi": "zygo_zmi:ZmiBoard",
 }
 USUAL = {"laser": "umd", "weather": "vaisala", "scanner": "keysight-34970a", "stage": "pi-gcs"}
 """The instruments of the NIST rig, by their places on the bench."""

@@ -5,6 +5,7 @@ import pytest
 from daq.contract import Case, LaserContract, connected
 from drivers.errors import ProtocolError
 from drivers.registry import driver_names
+from tests.drivers.laser_cases import IDS, STREAM, ZYGO
 
 
 def umd(firmware, **more):
@@ -15,6 +16,9 @@ CASES = {
     "umd2-264": umd("umd2-264", latency_s=0.001),
     "umd2-220": umd("umd2-220", latency_s=0.001, links=("pty", "tcp")),
     "umd1-57": umd("umd1-57", latency_s=0.039),
+    "binary-stream": STREAM,
+    "zygo-zmi": ZYGO,
+    "attocube-ids": IDS,
 }
 
 

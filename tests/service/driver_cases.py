@@ -15,12 +15,51 @@ class Case:
     """For a stage, the faults that its controller can show."""
 
 
+# One probe is read in kilohms and converted by the service, and two are converted by the readout.
+ON_A_1529 = {
+    "instruments": {"scanner": {"driver": "fluke-1529", "nplc": None, "ohm_channels": [1], "max_age_s": 1.5}},
+    "air": {"temperature_c": {"channel": "4", "thermistor": None, "offset": 0.25}},
+    "probes": {"stage": {"channel": "1"}, "sled": {"channel": "2", "thermistor": None}},
+}
+
+
+def without_a_barometer(driver, **world):
+    rig = {
+        "instruments": {"weather": {"driver": driver, "max_age_s": 1.5}},
+        "air": {
+            "temperature_c": {"instrument": "weather", "channel": "temperature", "thermistor": None},
+            "pressure_pa": {"instrument": None, "channel": None, "value": 100_500},
+        },
+    }
+    return Case("weather", rig, {"weather": {"swing_pa": 0, "pressure_drift_pa": 0}, **world}, serial=True)
+
+
+NO_SIMULATOR = {"mqtt"}
+"""Its run is in test_mixed_sensors.py, on a real broker."""
+
 CASES = {
     # Laser boards
     "umd": Case("laser", serial=True),
+    "binary-stream": Case("laser", {"laser": {"driver": "binary-stream"}}),
+    "zygo-zmi": Case("laser", {"laser": {"driver": "zygo-zmi"}}, {"zmi": {"first_count": 2**31 - 3_000_000}}),
+    "attocube-ids": Case("laser", {"laser": {"driver": "attocube-ids", "wavelength_nm": 1530}}),
     # Sensors
+    "attocube-ecu": Case(
+        "weather", {"instruments": {"weather": {"driver": "attocube-ecu", "max_age_s": 1.5}}}
+    ),
     "vaisala": Case("weather", {"instruments": {"weather": {"max_age_s": 1.5}}}),
     "keysight-34970a": Case("scanner", {"instruments": {"scanner": {"max_age_s": 1.5}}}),
+    "hmt330": without_a_barometer("vaisala", station={"model": "HMT330"}),
+    "fluke-1620a": without_a_barometer("fluke-1620a", fluke_1620a={"unit": "F", "prints": True}),
+    "fluke-1529": Case("scanner", ON_A_1529, serial=True),
     # Stages
+    "aerotech": Case("stage", {"stage": {"driver": "aerotech"}}, serial=True, faults=("limit_switch",)),
+    "aerotech-a3200": Case(
+        "stage",
+        {"stage": {"driver": "aerotech"}},
+        {"aerotech": {"family": "a3200"}},
+        faults=("following_error",),
+    ),
+    "newport-xps": Case("stage", {"stage": {"driver": "newport-xps"}}, faults=("external_stop",)),
     "pi-gcs": Case("stage", serial=True, faults=("limit_switch",)),
 }
