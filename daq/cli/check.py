@@ -6,13 +6,16 @@ from typing import Any
 from daq.acquisition.station import Station
 from daq.alarms import Alarms
 from daq.cli.show import printable
+from daq.cli.trace import settings_of
 from daq.clock import Clock
 from daq.config.rig import LASER, REFRACTOMETER, STAGE, Rig
 from daq.config.site import Site
+from daq.config.unconnected import CANNOT_STOP
 from daq.errors import RigInUse
 from daq.mqtt.client import BrokerError, Client, NoService
 from daq.mqtt.messages import Environment, Status
 from drivers.errors import InstrumentError
+from drivers.links.causes import greeting_cause
 
 Finding = dict[str, Any]
 _SERVICE_WAIT_S = 2.0
@@ -40,10 +43,14 @@ async def _require_no_service(rig: Rig, site: Site) -> None:
 
 
 async def _examine(station: Station, name: str, error: InstrumentError | None) -> Finding:
+    supervisor = station.supervisors[name]
     finding: Finding = {
-        "driver": station.supervisors[name].section.driver,
+        "driver": supervisor.section.driver,
         **station.identities().get(name, {}),
+        "limits": list(getattr(supervisor.driver, "limits", ())),
     }
+    if error and not supervisor.identity and (cause := greeting_cause(error, settings_of(station.rig, name))):
+        finding["likely_cause"] = cause
     try:
         if error:
             raise error
@@ -65,6 +72,8 @@ async def _laser(station: Station, name: str) -> tuple[Finding, list[str]]:
 
 
 async def _stage(station: Station, name: str) -> tuple[Finding, list[str]]:
+    if not station.rig.stage.connected:
+        return {"travel_mm": list(station.axis.travel_mm), "note": CANNOT_STOP}, []
     status, (low, high) = await station.drivers.stage.status(), station.axis.travel_mm
     reading = {"position_mm": status.position_mm, "homed": status.homed, "travel_mm": [low, high]}
     problems = [f"{status.fault.value} {status.detail}"] if status.fault else []
@@ -88,3 +97,7 @@ def print_findings(findings: dict[str, Any]) -> None:
             print(f"        {key} = {f'{value:.8g}' if isinstance(value, float) else value}")
         for problem in found["problems"]:
             print(printable(f"        {problem}"))
+        if "likely_cause" in found:
+            print(f"        Likely cause: {found['likely_cause']}")
+        for limit in found["limits"]:
+            print(printable(f"        Limit: {limit}"))

@@ -17,6 +17,17 @@ World = Annotated[
     Path | None, typer.Option("--world", metavar="WORLD.toml", help="Changes to the simulated world.")
 ]
 Seed = Annotated[int | None, typer.Option(min=0, max=2**32, help="Chooses the simulated stage and weather.")]
+Trace = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Record the bytes to and from each instrument in a new file."),
+]
+
+
+def _warn_of_plugins() -> None:
+    from drivers.registry import ignored_plugins
+
+    for sentence in ignored_plugins():
+        typer.echo(f"Warning: {sentence}", err=True)
 
 
 @commands.command()
@@ -56,14 +67,17 @@ def init(
 def check(
     rig_file: Annotated[Path, typer.Argument(metavar="RIG.toml")] = DEFAULT_RIG,
     simulate: Simulate = False,
+    trace: Trace = None,
     as_json: Json = False,
 ) -> None:
     """Validate a rig file and try each instrument. Nothing moves."""
     from daq.cli import loop
     from daq.cli.check import check_rig, print_findings
     from daq.cli.serve import prepared
+    from daq.cli.trace import traced
 
-    with prepared(rig_file, simulate) as (rig, site):
+    _warn_of_plugins()
+    with prepared(rig_file, simulate) as (rig, site), traced(rig, trace):
         findings = loop.run(check_rig(rig, site))
     if as_json:
         print_json(findings)
@@ -79,17 +93,21 @@ def serve(
     simulate: Simulate = False,
     world: World = None,
     seed: Seed = None,
+    trace: Trace = None,
 ) -> None:
     """Run the service and its web console until Ctrl-C."""
     from daq.cli import loop
     from daq.cli.serve import log_to_stderr, prepared, serve_until_signal
+    from daq.cli.trace import traced
 
     if not simulate and (world or seed is not None):
         raise InputError("--world and --seed go with --simulate")
     if rig_file is None and not simulate and not DEFAULT_RIG.exists():
         raise InputError("name a rig file (`dmi init DIR` writes one), or try `dmi serve --simulate`")
     log_to_stderr()
-    with prepared(rig_file or (None if simulate else DEFAULT_RIG), simulate, world, seed) as (rig, site):
+    _warn_of_plugins()
+    rig_file = rig_file or (None if simulate else DEFAULT_RIG)
+    with prepared(rig_file, simulate, world, seed) as (rig, site), traced(rig, trace):
         loop.run(serve_until_signal(rig, site))
 
 
