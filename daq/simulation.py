@@ -12,7 +12,7 @@ from daq.files.toml import read_toml, validate
 from daq.store.queries import Archive
 from daq.store.records import MeasuredPoint, Run
 from simulators.bench import Bench
-from simulators.spec import StageSpec, WorldSpec
+from simulators.spec import CHUB_PERIODS_S, StageSpec, WorldSpec
 from simulators.wire.catalogue import device_names
 
 _WEATHER = ("temperature_c", "pressure_pa", "humidity_pct")
@@ -37,6 +37,8 @@ def simulating(rig: Rig, spec: WorldSpec) -> Iterator[tuple[Rig, Bench]]:
     models = {
         name: one.driver for name, one in {LASER: rig.laser, STAGE: rig.stage, **rig.instruments}.items()
     }
+    if not rig.stage.connected:
+        del models[STAGE]
     if missing := sorted(set(models.values()) - set(device_names())):
         raise InputError(f"--simulate: there is no simulator of {' or '.join(missing)}")
     with Bench(spec, models=models) as bench:
@@ -46,6 +48,8 @@ def simulating(rig: Rig, spec: WorldSpec) -> Iterator[tuple[Rig, Bench]]:
 def rewired(rig: Rig, addresses: Mapping[str, str]) -> Rig:
     data = rig.model_dump(exclude_none=True) | {"simulated": True}
     for name, table in {LASER: data[LASER], STAGE: data[STAGE], **data["instruments"]}.items():
+        if name == STAGE and not rig.stage.connected:
+            continue
         table["address"] = addresses[name]
         table.pop("serial", None)
     return Rig.model_validate(data)
@@ -106,16 +110,43 @@ def _stage(rig: Rig) -> dict[str, Any]:
 
 def _sensors(rig: Rig) -> dict[str, Any]:
     """Each sensor is off by just what its offset corrects."""
-    probes: dict[str | None, Any] = {}
+    probes: dict[str, Any] = {}
+    owners: dict[str, str | None] = {}
     errors: dict[str, Any] = {"probes_k": {}}
     for key, sensor in rig.sensors.items():
-        if sensor.thermistor:
-            probes[sensor.channel] = {"body": _body(rig, key), **sensor.thermistor.model_dump()}
-            errors["probes_k"][sensor.channel] = _error(sensor, 20.3)
-        elif sensor.channel in _STATION:
-            name, usual = _STATION[sensor.channel]
-            errors[name] = _error(sensor, usual)
-    return {"calibration": errors} | ({"scanner": {"probes": probes}} if probes else {})
+        driver = rig.instruments[sensor.instrument].driver if sensor.instrument else None
+        if driver not in device_names():
+            continue
+        channel = str(sensor.channel)
+        if sensor.thermistor or driver == "fluke-1529":
+            probe = {"body": _body(rig, key), **(sensor.thermistor.model_dump() if sensor.thermistor else {})}
+            if (
+                owners.setdefault(channel, sensor.instrument) != sensor.instrument
+                and probes[channel] != probe
+            ):
+                raise InputError(
+                    f"the simulator cannot play channel {channel} of two instruments differently"
+                )
+            probes[channel] = probe
+            errors["probes_k"][channel] = _error(sensor, 20.3)
+        elif (quantity := channel.removesuffix("2")) in _STATION:
+            # All stations share one error for each quantity. The air's sensors come first, and they count.
+            name, usual = _STATION[quantity]
+            errors.setdefault(name, _error(sensor, usual))
+    return {"calibration": errors} | ({"scanner": {"probes": probes}} if probes else {}) | _readouts(rig)
+
+
+def _readouts(rig: Rig) -> dict[str, Any]:
+    """A readout that measures by its own clock is set up as its owner would have to."""
+    tables: dict[str, Any] = {}
+    for one in rig.instruments.values():
+        if one.driver == "fluke-1529":
+            panel = one.model_dump(include={"ohm_channels", "kilohm_unit"})
+            period_s = max(each for each in CHUB_PERIODS_S if each <= max(one.period_s, CHUB_PERIODS_S[0]))
+            tables["fluke_1529"] = {"period_s": period_s, **panel}
+        elif one.driver == "fluke-1620a":
+            tables["station"] = {"update_s": min(one.period_s, 1.0)}
+    return tables
 
 
 def _error(sensor: Sensor, usual: float) -> float:

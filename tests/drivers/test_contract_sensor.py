@@ -28,7 +28,9 @@ NO_SIMULATOR = {"mqtt"}
 CASES = {
     "ptu300": Case("sensor", "vaisala", wanted=("pressure", "temperature", "humidity")),
     "ptb330": Case("sensor", "vaisala", wanted=("pressure",), world=BAROMETER, links=("pty", "tcp")),
-    "hmt330": Case("sensor", "vaisala", wanted=("temperature", "humidity"), world={"station": {"model": "HMT330"}}),
+    "hmt330": Case(
+        "sensor", "vaisala", wanted=("temperature", "humidity"), world={"station": {"model": "HMT330"}}
+    ),
     "fluke-1529": Case("sensor", "fluke-1529", **CHUB),
     "fluke-1620a": Case("sensor", "fluke-1620a", wanted=("temperature", "humidity")),
     "attocube-ecu": Case(

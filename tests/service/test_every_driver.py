@@ -8,7 +8,7 @@ from daq.mqtt.messages import Position
 from daq.simulation import rewired
 from drivers.registry import driver_names
 from simulators.bench import Bench
-from tests.service.driver_cases import CASES
+from tests.service.driver_cases import CASES, NO_SIMULATOR
 from tests.support.lab import SLOW, make_rig, make_site, make_world, on_its_way, serve, until
 
 
@@ -25,7 +25,9 @@ async def lab_with(case, folder):
 
 
 def test_no_driver_is_left_out():
-    assert {name for role in ("laser", "sensor", "stage") for name in driver_names(role)} <= CASES.keys()
+    assert {
+        name for role in ("laser", "sensor", "stage") for name in driver_names(role)
+    } <= CASES.keys() | NO_SIMULATOR
 
 
 @pytest.mark.parametrize("name", CASES)
