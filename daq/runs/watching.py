@@ -157,7 +157,7 @@ class Watching(Measuring):
 
     def _require_at(self, rest: Rest, target_mm: float, direction: Direction) -> None:
         if not self._near(rest.place_mm, target_mm):
-            where = f"{self._position_mm(rest.place_mm):.4f} mm, and the next target is {target_mm:.10g} mm"
+            where = f"{self._position_mm(rest.place_mm):z.4f} mm, and the next target is {target_mm:.10g} mm"
             raise Refused("unexpected_stop", f"the axis stopped at {where}")
         run_mm = (rest.place_mm - rest.turn_mm) * _SIGNS[direction]
         if run_mm < self._capture_mm or self._last_approach == (target_mm, rest.turns):

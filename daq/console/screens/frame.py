@@ -93,7 +93,8 @@ class Frame:
     def _draw_banners(self, state: State | None) -> None:
         if outage := self._watch.outage():
             _banner(*outage)
-        if self._watch.rig and not self._watch.rig.stage.connected:
+        unconnected = self._watch.rig and not self._watch.rig.stage.connected
+        if unconnected:
             advice = "It only ends the run. Stop the machine at its own controls."
             _banner("STOP cannot stop this machine", advice, tone="warn").props("data-unconnected")
         for alarm in sorted(state.alarms if state else (), key=lambda alarm: alarm.effect == "none"):
@@ -101,7 +102,8 @@ class Frame:
                 *alarm_words(alarm.code), sentence(alarm.message), "warn" if alarm.effect == "none" else ""
             )
         if state and state.state == "fault":
-            with _banner("The rig is in fault", "Nothing moves until it is reset."):
+            held = "No run starts" if unconnected else "Nothing moves"
+            with _banner("The rig is in fault", f"{held} until it is reset."):
                 command_button("Reset the fault", partial(self._watch.command, "reset")).props("color=white")
 
 
