@@ -25,7 +25,10 @@ _DRIVERS: dict[Role, dict[str, str]] = {
     "stage": {
         "aerotech": "drivers.stages.aerotech:Aerotech",
         "newport-xps": "drivers.stages.newport_xps:NewportXps",
+        "grbl": "drivers.stages.grbl:Grbl",
+        "linuxcnc": "drivers.stages.linuxcnc:LinuxCnc",
         "pi-gcs": "drivers.stages.pi_gcs:PiGcs",
+        "zaber": "drivers.stages.zaber:Zaber",
     },
 }
 

@@ -10,12 +10,15 @@ _DEVICES = {
     "binary-stream": "binary_stream:Phasemeter",
     "fluke-1529": "fluke:Chub1529",
     "fluke-1620a": "fluke:DewK1620A",
+    "grbl": "grbl:GrblBoard",
     "keysight-34970a": "keysight:Keysight34970A",
+    "linuxcnc": "linuxcnc:LinuxCncShell",
     "aerotech": "aerotech:AerotechController",
     "newport-xps": "newport_xps:XpsController",
     "pi-gcs": "pi_gcs:PiController",
     "umd": "umd:UmdBoard",
     "vaisala": "vaisala:VaisalaStation",
+    "zaber": "zaber:ZaberDevice",
     "zygo-zmi": "zygo_zmi:ZmiBoard",
 }
 USUAL = {"laser": "umd", "weather": "vaisala", "scanner": "keysight-34970a", "stage": "pi-gcs"}

@@ -2,6 +2,7 @@
 
 from daq.contract import Case, Limit, StageContract
 from drivers.registry import driver_names
+from drivers.roles import StageFault
 
 CASES = {
     "aerotech-ensemble": Case("stage", "aerotech", limits=[Limit.NO_SERIAL_NUMBER]),
@@ -14,6 +15,22 @@ CASES = {
     ),
     "newport-xps": Case("stage", "newport-xps", links=("tcp",), limits=[Limit.NO_SERIAL_NUMBER]),
     "pi-gcs": Case("stage", "pi-gcs"),
+    "zaber": Case("stage", "zaber", settings={"microstep_um": 0.047625}, resolution=0.000024),
+    "grbl": Case(
+        "stage",
+        "grbl",
+        settings={"machine_zero_mm": 52, "resets_on_open": False, "poll_s": 0.01},
+        resolution=0.0005,
+        limits=[Limit.ALWAYS_ENABLED, Limit.LOSES_REFERENCE_ON_FAULT, Limit.NO_SERIAL_NUMBER],
+        shows={"following_error": StageFault.STOPPED_ELSEWHERE},
+    ),
+    "linuxcnc": Case(
+        "stage",
+        "linuxcnc",
+        settings={"soft_limits_mm": (-2, 52), "top_speed_mm_s": 200},
+        links=("tcp",),
+        limits=[Limit.NO_SERIAL_NUMBER],
+    ),
 }
 
 

@@ -53,6 +53,25 @@ CASES = {
     "fluke-1620a": without_a_barometer("fluke-1620a", fluke_1620a={"unit": "F", "prints": True}),
     "fluke-1529": Case("scanner", ON_A_1529, serial=True),
     # Stages
+    "zaber": Case(
+        "stage",
+        {"stage": {"driver": "zaber", "microstep_um": 0.05}},
+        {"zaber": {"microstep_um": 0.05}},
+        serial=True,
+        faults=("following_error",),
+    ),
+    "grbl": Case(
+        "stage",
+        {"stage": {"driver": "grbl", "machine_zero_mm": 52, "poll_s": 0.05}},
+        {"grbl": {"resets_on_open": True}},
+        serial=True,
+        faults=("limit_switch",),
+    ),
+    "linuxcnc": Case(
+        "stage",
+        {"stage": {"driver": "linuxcnc", "soft_limits_mm": [-2, 52], "timeout_s": 1}},
+        faults=("external_stop",),
+    ),
     "aerotech": Case("stage", {"stage": {"driver": "aerotech"}}, serial=True, faults=("limit_switch",)),
     "aerotech-a3200": Case(
         "stage",
