@@ -76,6 +76,7 @@ def _described(rig: Rig) -> dict[str, Any]:
     typed_in = {key: getattr(rig.air, key) for key in _WEATHER if getattr(rig.air, key).value is not None}
     return {
         "laser": laser.model_dump(include={"wavelength_nm", "fold", "sign", "axis"}),
+        "phasemeter": {key: value for key, value in laser if key in PhasemeterSpec.model_fields},
         "tracker": cavity.model_dump(exclude={"period_s"}) if cavity else False,
         "dead_path_mm": rig.geometry.dead_path_mm - rig.geometry.at_mm,
         "stage": _stage(rig),

@@ -9,9 +9,7 @@ from daq.acquisition.environment import Environment
 from daq.acquisition.samples import Flag, Samples, Window, total
 from daq.acquisition.timebase import Timebase
 from daq.alarms import Alarm, Alarms, Effect
-from daq.config.rig import LASER, REFRACTOMETER, Rig
-from daq.errors import InputError
-from drivers.registry import load_driver
+from daq.config.rig import LASER, REFRACTOMETER
 from drivers.roles import BeamFault, CountBlock, LaserBoard
 
 _SUBJECTS = (LASER, REFRACTOMETER)
@@ -31,16 +29,8 @@ _CODES = {
 }
 
 
-def _check_wavelength(rig: Rig) -> None:
-    """Where a driver makes cycles of lengths, any wavelength but its own would scale every result."""
-    own_nm = getattr(load_driver("laser", rig.laser.driver), "wavelength_nm", rig.laser.wavelength_nm)
-    if own_nm != rig.laser.wavelength_nm:
-        raise InputError(f"[{LASER}] wavelength_nm: {rig.laser.driver} needs exactly {own_nm:g}")
-
-
 class Laser:
     def __init__(self, compensator: Compensator, environment: Environment, alarms: Alarms) -> None:
-        _check_wavelength(compensator.rig)
         self._compensator = compensator
         self._environment = environment
         self._alarms = alarms

@@ -39,7 +39,10 @@ def rig_from(data: Mapping[str, Any], source: str) -> Rig:
     for key, sensor in rig.sensors.items():
         if sensor.value is not None and (cause := implausible(key, corrected(sensor, sensor.value))):
             raise InputError(f"{source}: {sensor_path(key)}: {cause}")
-    build_drivers(rig, source)
+    # Where a driver makes cycles of lengths, any wavelength but its own would scale every result.
+    own_nm = getattr(build_drivers(rig, source).laser, "wavelength_nm", rig.laser.wavelength_nm)
+    if own_nm != rig.laser.wavelength_nm:
+        raise InputError(f"{source}: laser.wavelength_nm: {rig.laser.driver} needs exactly {own_nm:g}")
     return rig
 
 
