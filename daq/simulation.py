@@ -12,7 +12,7 @@ from daq.files.toml import read_toml, validate
 from daq.store.queries import Archive
 from daq.store.records import MeasuredPoint, Run
 from simulators.bench import Bench
-from simulators.spec import CHUB_PERIODS_S, StageSpec, WorldSpec
+from simulators.spec import CHUB_PERIODS_S, PhasemeterSpec, StageSpec, WorldSpec
 from simulators.wire.catalogue import device_names
 
 _WEATHER = ("temperature_c", "pressure_pa", "humidity_pct")

@@ -2,6 +2,7 @@
 
 import json
 import sqlite3
+import threading
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -25,6 +26,8 @@ _POSTGRESQL_OPTIONS = {
     "tcp_user_timeout": 15_000,
     "client_encoding": "utf8",
 }
+_ALEMBIC = threading.Lock()
+"""Alembic keeps its context in a global."""
 
 
 class DatabaseError(DmiError):
@@ -108,7 +111,8 @@ class Database:
             connection.exec_driver_sql("BEGIN IMMEDIATE")
         else:
             connection.execute(sa.select(sa.func.pg_advisory_xact_lock(lock_key("migration"))))
-        command.upgrade(config, "head")
+        with _ALEMBIC:
+            command.upgrade(config, "head")
 
 
 def lock_key(name: str) -> int:
