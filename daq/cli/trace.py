@@ -41,7 +41,8 @@ def traced(rig: Rig, path: Path | None) -> Iterator[None]:
             continue  # A stage with no connection.
         settings = settings_of(rig, name)
         passwords = passwords_in(settings)
-        public = settings.model_dump(mode="json", exclude=set(passwords), exclude_unset=True, by_alias=True)
+        hidden = {key for key in passwords if not key.endswith("_env")}
+        public = settings.model_dump(mode="json", exclude=hidden, exclude_unset=True, by_alias=True)
         described[name] = {"role": role, "driver": section.driver, "settings": public}
         by_address[getattr(settings, "address", "") or name] = Traced(name, passwords)
     heading = {"dmi": __version__, "began": datetime.now(UTC).isoformat(), "instruments": described}

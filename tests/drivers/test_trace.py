@@ -107,6 +107,29 @@ def test_a_password_is_left_out_however_its_echo_is_cut_up(words, data):
     assert joined(kept, "sent") == "(<short>)" * (len(cuts) - 1)
 
 
+async def test_linuxcncs_passwords_are_left_out_and_the_trace_replays_with_others(tmp_path, monkeypatch):
+    monkeypatch.setenv("HELLO", "EMC")
+    monkeypatch.setenv("ENABLE", "EMCTOO")
+    path = tmp_path / "trace"
+    stage = {"driver": "linuxcnc", "password_env": "HELLO", "enable_password_env": "ENABLE", "timeout_s": 10}
+    with simulating(make_rig(stage=stage), ideal()) as (rig, _), traced(rig, path):
+        driver = build_drivers(rig).stage
+        await driver.connect()
+        await driver.enable()
+        status = await driver.status()
+        await driver.close()
+    assert "EMC" not in path.read_text()
+    assert re.search(
+        "(?s)hello <password_env> .*enable <enable_password_env>", joined(records_in(path), "sent")
+    )
+    monkeypatch.setenv("HELLO", "any")
+    monkeypatch.setenv("ENABLE", "other")
+    async with replayed(path, "stage") as driver:
+        await driver.connect()
+        await driver.enable()
+        assert await driver.status() == status
+
+
 def test_a_long_trace_keeps_its_beginning_and_its_end_within_its_size(tmp_path):
     file = TraceFile(tmp_path / "trace", {"n": -1}, part_bytes=1000)
     for n in range(1000):
