@@ -186,6 +186,7 @@ class Conductor:
         return {} if self._station.rig.stage.connected else {"warning": CANNOT_STOP}
 
     def _check(self, plan: Plan) -> None:
+        KINDS[plan.kind].require(plan, self._station)
         route.require_suitable(self._station.rig, plan)
         settings = plan.settings(self._station.rig.defaults)
         guards.within_limits(self._station, KINDS[plan.kind].reach_mm(plan, settings), settings.speed_mm_s)

@@ -36,8 +36,10 @@ class Kind:
     """The lowest and highest position that a plan may take the stage to."""
     procedure: Callable[[Any, Measuring, Recording], Procedure]
     tally: Callable[[], Tally]
-    watched: Callable[[Any, Watching, Recording], Procedure]
-    """The procedure for a stage with no connection."""
+    watched: Callable[[Any, Watching, Recording], Procedure] | None = None
+    """The procedure for a stage with no connection. Without one, `require` must refuse such a stage."""
+    require: Callable[[Any, Station], None] = lambda plan, station: None
+    """Refuses a plan that this rig cannot measure."""
 
 
 KINDS = {
@@ -55,6 +57,7 @@ def procedure_for(plan: Plan, station: Station, recording: Recording) -> Procedu
     kind = KINDS[plan.kind]
     if station.rig.stage.connected:
         return kind.procedure(plan, Measuring(station, plan.settings(station.rig.defaults)), recording)
+    assert kind.watched
     return kind.watched(plan, Watching(station, plan), recording)
 
 

@@ -13,8 +13,11 @@ from daq.acquisition.station import Station
 from daq.alarms import Alarms, Event
 from daq.clock import Clock
 from daq.config.rig import Rig
+from daq.errors import DmiError
+from daq.runs.capture import MARK, TakesCaptures
 from daq.runs.kinds import tally_of
-from daq.runs.recording import History, Recording
+from daq.runs.recording import History, Recording, Tally
+from daq.runs.replay import captures
 from daq.runs.result import result_document
 from daq.store.queries import LIVE, Archive
 from daq.store.records import MeasuredPoint, Run, Write
@@ -93,15 +96,33 @@ class Logbook:
         )
 
 
-def stored_history(archive: Archive, run: Run, points: Iterable[MeasuredPoint] | None = None) -> History:
-    """With the live points, unless others are given."""
+def stored_history(
+    archive: Archive, run: Run, points: Iterable[MeasuredPoint] | None = None, rig: Rig | None = None
+) -> History:
+    """With the live points and rig, unless others are given."""
     sample, state, time_s = archive.extent(run.run_id)
     events = [event for event in archive.events(run.run_id) if event.level != "info"]
     time_s = max([time_s, *((event.time - run.started_at).total_seconds() for event in events)])
     return History(
-        tally_of(run.kind, archive.each_point(run.run_id) if points is None else points),
+        _tally(archive, run, archive.each_point(run.run_id) if points is None else points, rig),
         events,
         sample,
         state,
         time_s,
     )
+
+
+def _tally(archive: Archive, run: Run, points: Iterable[MeasuredPoint], rig: Rig | None) -> Tally:
+    if not isinstance(tally := tally_of(run.kind), TakesCaptures):
+        return tally_of(run.kind, points)
+    capture_at = captures(archive, run.run_id, rig or Rig.model_validate(run.config))
+    for point in points:
+        if MARK in point.conditions:
+            try:
+                capture = capture_at(point)
+            except DmiError:
+                # Storage lost some of its samples. The service must still start, and a resumed run takes it again.
+                continue
+            tally.add_capture(capture)
+        tally.add(point)
+    return tally

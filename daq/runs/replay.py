@@ -1,14 +1,14 @@
 """A run's points, computed again from its stored counts and readings by the code that computed them live."""
 
 import heapq
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
 from daq.acquisition.compensator import Compensator, Reading
-from daq.acquisition.samples import Average
 from daq.config.rig import Rig, sensor_path
 from daq.errors import DmiError, InputError
+from daq.runs.capture import MARK, Capture, Piece, average_of, capture_of
 from daq.runs.measuring import compensated_fields
 from daq.store.queries import Archive
 from daq.store.records import MeasuredPoint
@@ -73,16 +73,29 @@ def each_replayed(archive: Archive, run_id: str, rig: Rig, frozen: bool = False)
     return (_again(archive, run_id, point, past) for point in archive.each_point(run_id))
 
 
+def captures(archive: Archive, run_id: str, rig: Rig) -> Callable[[MeasuredPoint], Capture]:
+    """Gives the samples that a point marks. Points must be asked for in the order in which they were taken."""
+    past = _Past(archive, run_id, rig, frozen=False)
+    return lambda point: capture_of(point, list(_pieces(archive, run_id, point, past)))
+
+
 def _again(archive: Archive, run_id: str, point: MeasuredPoint, past: _Past) -> MeasuredPoint:
-    average, end = Average(), point.first_sample + point.samples
+    fields = compensated_fields(average_of(_pieces(archive, run_id, point, past)), point.target_mm)
+    if MARK in point.conditions:
+        fields["conditions"][MARK] = point.conditions[MARK]
+    return replace(point, **fields)
+
+
+def _pieces(archive: Archive, run_id: str, point: MeasuredPoint, past: _Past) -> Iterator[Piece]:
+    found, end = 0, point.first_sample + point.samples
     for block in archive.blocks(run_id, point.first_sample, end):
         for span, part in block.pieces():
             start = max(part.start, point.first_sample - block.first_sample)
             stop = min(part.stop, end - block.first_sample)
             if start < stop:
                 past.advance(span.state, point.time_s)
+                found += stop - start
                 counts = block.counts[0, start:stop]
-                average.add(counts, block.counts_per_cycle, past.compensator.correction, span.state)
-    if average.samples != point.samples:
+                yield Piece(counts, block.counts_per_cycle, past.compensator.correction, span.state, past.compensator.cyclic)
+    if found != point.samples:
         raise DmiError(f"the samples {point.time_s:.1f} s into the run were not all stored")
-    return replace(point, **compensated_fields(average, point.target_mm))

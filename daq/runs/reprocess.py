@@ -29,7 +29,7 @@ def reprocess(archive: Archive, run_id: str, rig: Rig | None = None) -> dict[str
     _require_same_axes(then, rig)
     key: dict[str, Any] = {"run_id": run_id, "revision": archive.next_revision(run_id)}
     points = _stored_in_passing(archive, key, each_replayed(archive, run_id, rig))
-    document = result_document(run, rig, key["revision"], stored_history(archive, run, points))
+    document = result_document(run, rig, key["revision"], stored_history(archive, run, points, rig))
     row = {"created_at": datetime.now(UTC), "config": rig.model_dump(exclude_none=True), "document": document}
     _insert(archive, schema.results, [key | row])
     return document

@@ -1,0 +1,231 @@
+"""A bounded record of consecutive good samples, for the tests that look at single samples and not at averages.
+
+A procedure takes one like this, once the laser is zeroed:
+
+    async def attempt(capturing: Capturing) -> dict[str, Any]:
+        await measuring.move(start_mm)               # not recorded
+        await capturing.begin()
+        await measuring.move(end_mm)                 # recorded
+        await capturing.hold(0.5)                    # and half a second more
+        return {"from_mm": start_mm}                 # JSON, which comes back as `Capture.notes`
+
+    await take_capture(measuring.station, recording, attempt, Place(step, end_mm, cycle, "up"))
+
+A gap or a flag voids the record, and `attempt` is then called again, so it must begin from anywhere.
+A good record is stored as one point that marks its samples. The kind's tally has `add_capture(capture)` beside
+`add(point)`, and gets the same `Capture` live, after a crash and in `dmi reprocess`. It should keep figures and
+not samples. The kind's `Kind.require` calls `require_capture`, so that a plan is refused before anything moves.
+"""
+
+import asyncio
+import math
+import time
+from collections.abc import Awaitable, Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol, runtime_checkable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from daq.acquisition.samples import Average, Flag, Samples
+from daq.acquisition.station import Station
+from daq.alarms import Alarm, Effect, Trouble
+from daq.analysis.iso230_2 import Direction
+from daq.config.rig import LASER
+from daq.metrology.compensation import NM_PER_MM, Correction
+from daq.runs.measuring import compensated_fields
+from daq.runs.recording import Recording
+from daq.runs.states import Refused
+from daq.store.records import MeasuredPoint
+from drivers.lasers.polled import PolledBoard
+
+MAX_SAMPLES = 4_000_000
+MARK = "capture"
+"""The key of a point's `conditions` that makes it a capture. It holds `rate_hz` and `notes`."""
+
+_DOUBTS = {
+    Flag.BEAM: "the beam was lost",
+    Flag.STALE: "a sensor reading was late or bad",
+    Flag.NOT_ZEROED: "the laser has lost its datum",
+}
+
+
+class Piece(NamedTuple):
+    """Counts of the stage's axis that share one correction."""
+
+    counts: NDArray[np.int64]
+    counts_per_cycle: int
+    correction: Correction | None
+    state: int
+
+
+class Place(NamedTuple):
+    """Where a capture belongs in its plan, in the terms of a point."""
+
+    step: int
+    target_mm: float
+    cycle: int = 1
+    direction: Direction = "up"
+
+
+@dataclass(frozen=True)
+class Capture:
+    point: MeasuredPoint
+    """Its `deviation_nm` is the mean of the whole record, motion included."""
+    rate_hz: float
+    notes: Mapping[str, Any]
+    deviations_nm: NDArray[np.float64]
+    """Each compensated position minus the point's target."""
+    cycles: NDArray[np.float64]
+    """Each count as the board gave it, in heterodyne cycles."""
+
+
+@runtime_checkable
+class TakesCaptures(Protocol):
+    def add_capture(self, capture: Capture) -> None:
+        """Called just before `add` is given the capture's point."""
+
+
+def average_of(pieces: Iterable[Piece]) -> Average:
+    average = Average()
+    for piece in pieces:
+        average.add(*piece)
+    return average
+
+
+def capture_of(point: MeasuredPoint, pieces: Sequence[Piece]) -> Capture:
+    """No bit depends on how the samples came in blocks."""
+    cycles, deviations_nm = [piece.counts / piece.counts_per_cycle for piece in pieces], []
+    for piece, part in zip(pieces, cycles, strict=True):
+        assert piece.correction
+        datum = piece.correction.datum.cycles
+        offset_mm = piece.correction.at(datum).position_mm - point.target_mm
+        deviations_nm.append((offset_mm + (part - datum) * piece.correction.mm_per_cycle) * NM_PER_MM)
+    mark = point.conditions[MARK]
+    return Capture(
+        point, mark["rate_hz"], mark["notes"], np.concatenate(deviations_nm), np.concatenate(cycles)
+    )
+
+
+def require_capture(station: Station, longest_s: float, moves: bool = True) -> None:
+    """Refuse a test whose longest record the rig cannot take."""
+    if isinstance(station.drivers.laser, PolledBoard):
+        reason = "this laser board is polled, so its samples are uneven; this test needs a board that streams"
+        raise Refused("polled_board", reason)
+    if moves and not station.rig.stage.connected:
+        raise Refused("no_connection", "this test moves the stage, and dmi-daq has no connection to it")
+    if (latest := station.laser.latest) and longest_s * latest.rate_hz > MAX_SAMPLES:
+        most = f"the most at {latest.rate_hz:g} Hz is {MAX_SAMPLES / latest.rate_hz:.3g} s"
+        raise Refused("too_long", f"this plan needs a record of {longest_s:.3g} s, and {most}")
+
+
+class Capturing:
+    """One attempt at a record. It ends where the last `hold` ended."""
+
+    def __init__(self, station: Station) -> None:
+        self.doubt: str | None = None
+        """Why it is void. A procedure may set this too."""
+        self.parts: list[Samples] = []
+        self.samples = self.wanted = 0
+        self._laser = station.laser
+        self._from_s = math.inf
+        self._fed = asyncio.Event()
+
+    async def begin(self) -> None:
+        """Return once the record holds a sample, and none that was taken before this call."""
+        while not self._laser.ready:
+            await asyncio.sleep(0.02)
+        self._from_s = time.monotonic()
+        await self._reach(1)
+
+    async def hold(self, duration_s: float) -> None:
+        """Record until this long after now."""
+        if self.parts:
+            await self._reach(math.ceil((self.elapsed_s() + duration_s) * self.parts[0].rate_hz))
+
+    async def fill(self, duration_s: float) -> None:
+        """Record until the record is exactly this long."""
+        if self.parts:
+            await self._reach(max(2, round(duration_s * self.parts[0].rate_hz)))
+
+    def elapsed_s(self) -> float:
+        """Now, from the first sample. It is too high by at most the board's latency."""
+        return time.monotonic() - self.parts[0].time_s if self.parts else 0.0
+
+    def feed(self, block: Samples) -> None:
+        if self.doubt or self._from_s == math.inf:
+            return
+        if not self.parts:
+            block = block.part(max(0, math.ceil((self._from_s - block.time_s) * block.rate_hz)), len(block))
+        if not block:
+            return
+        if self.parts and block.first != self.parts[0].first + self.samples:
+            self.doubt = "samples were lost"
+        elif block.flags:
+            self.doubt = next(doubt for flag, doubt in _DOUBTS.items() if flag & block.flags)
+        elif self.samples < MAX_SAMPLES:
+            self.parts.append(block)
+            self.samples += len(block)
+        else:
+            self.doubt = f"it grew beyond {MAX_SAMPLES} samples"
+        self._fed.set()
+
+    def pieces(self) -> list[Piece]:
+        pieces, left = [], self.wanted
+        for part in self.parts:
+            if left > 0:
+                pieces.append(
+                    Piece(part.counts[0, :left], part.counts_per_cycle, part.correction, part.state)
+                )
+            left -= len(part)
+        return pieces
+
+    async def _reach(self, samples: int) -> None:
+        self.wanted = samples
+        while self.samples < samples and not self.doubt:
+            self._fed.clear()
+            await self._fed.wait()
+
+
+Attempt = Callable[[Capturing], Awaitable[Mapping[str, Any]]]
+
+
+async def take_capture(station: Station, recording: Recording, attempt: Attempt, place: Place) -> None:
+    """Returns when the record is durable. If `limits.retries` more attempts are void too, the run pauses."""
+    doubt = None
+    for _ in range(station.rig.limits.retries + 1):
+        if doubt:
+            station.alarms.emit("warning", "window_retried", f"a record is taken again: {doubt}")
+        capturing = Capturing(station)
+        station.laser.on_samples.append(capturing.feed)
+        try:
+            notes = await attempt(capturing)
+        finally:
+            station.laser.on_samples.remove(capturing.feed)
+        if not (doubt := capturing.doubt):
+            capture = _finished(station, recording, capturing, place, notes)
+            assert isinstance(recording.tally, TakesCaptures)
+            recording.tally.add_capture(capture)
+            await asyncio.shield(recording.add_point(capture.point))
+            return
+    raise Trouble(Alarm("unsteady", LASER, f"no usable record: {doubt}", Effect.PAUSE))
+
+
+def _finished(
+    station: Station, recording: Recording, capturing: Capturing, place: Place, notes: Mapping[str, Any]
+) -> Capture:
+    first, pieces = capturing.parts[0], capturing.pieces()
+    average = average_of(pieces)
+    fields = compensated_fields(average, place.target_mm)
+    fields["conditions"][MARK] = {"rate_hz": first.rate_hz, "notes": dict(notes)}
+    point = MeasuredPoint(
+        first_sample=recording.sample(first.first),
+        samples=average.samples,
+        time_s=recording.time_s(first.time_s),
+        duration_s=average.samples / first.rate_hz,
+        range_nm=abs(average.range_cycles * average.correction.mm_per_cycle) * NM_PER_MM,
+        alarms=sorted({alarm.code for alarm in station.alarms.active}),
+        **place._asdict(),
+        **fields,
+    )
+    return capture_of(point, pieces)
