@@ -59,6 +59,7 @@ class Compensator:
     def __init__(self, rig: Rig) -> None:
         self.rig = rig
         self.setup = setup_of(rig)
+        self.cyclic = rig.laser.cyclic_error
         self.values = {
             key: corrected(sensor, sensor.value)
             for key, sensor in rig.sensors.items()
@@ -92,15 +93,17 @@ class Compensator:
         self._recompute()
         return values
 
-    def zero(self, position_mm: float, cycles: float) -> dict[str, Any]:
-        """Set the datum, and return all that `restore` needs to set it again."""
+    def zero(self, position_mm: float, cycles: float, cyclic_cycles: float = 0.0) -> dict[str, Any]:
+        """Set the datum at raw `cycles` less their cyclic error. Returns all that `restore` needs to set it again."""
         if self.conditions is None:
             raise ValueError(f"there is no reading of {', '.join(self.missing)} to zero with")
-        self.correction = correction(self.setup, Datum(position_mm, cycles, self.conditions), self.conditions)
+        datum = Datum(position_mm, cycles - cyclic_cycles, self.conditions)
+        self.correction = correction(self.setup, datum, self.conditions)
         self.state += 1
         raw = {instrument: dict(channels) for instrument, channels in self._raw.items()}
         lags = {key: lags.snapshot() for key, lags in self._lags.items()}
-        return {"position_mm": position_mm, "cycles": cycles, "raw": raw, "lags": lags}
+        cyclic = {"cyclic": {"table": list(self.cyclic), "cycles": cyclic_cycles}} if self.cyclic else {}
+        return {"position_mm": position_mm, "cycles": cycles, "raw": raw, "lags": lags, **cyclic}
 
     def restore(self, snapshot: Mapping[str, Any]) -> None:
         for instrument, raw in snapshot["raw"].items():
@@ -108,7 +111,15 @@ class Compensator:
         for key in self._lags.keys() & snapshot["lags"].keys() & self.values.keys():
             self._lags[key].restore(snapshot["lags"][key], self.values[key])
         self._recompute()
-        self.zero(snapshot["position_mm"], snapshot["cycles"])
+        self.zero(snapshot["position_mm"], snapshot["cycles"], self._cyclic_at_datum(snapshot))
+
+    def _cyclic_at_datum(self, snapshot: Mapping[str, Any]) -> float:
+        """Under another table than the run's, the error at the mean count stands for the mean of the errors."""
+        if self.cyclic is None:
+            return 0.0
+        then = snapshot.get("cyclic")
+        same = then and then["table"] == list(self.cyclic)
+        return float(snapshot["cyclic"]["cycles"]) if same else self.cyclic.at(snapshot["cycles"])
 
     def shift_nm(self, datum: Datum, earlier: Conditions, cycles: float) -> float:
         """How far the readings that came after `earlier` have moved the position of one count."""

@@ -21,6 +21,7 @@ LATCHED = {
     "samples_lost": "samples were lost, and a broken beam among them cannot be ruled out",
 }
 """The alarms that only zeroing clears."""
+_OTHER_BOARD = "cyclic_other_board"
 _CODES = {
     BeamFault.NO_REFERENCE: "no_reference",
     BeamFault.NO_SIGNAL: "beam_lost",
@@ -83,7 +84,9 @@ class Laser:
         return self._compensator.correction is not None
 
     def zero(self, position_mm: float, window: Window) -> None:
-        snapshot = self._compensator.zero(position_mm, window.average.cycles)
+        snapshot = self._compensator.zero(
+            position_mm, window.average.raw_cycles, window.average.cyclic_cycles
+        )
         self.datum_mm = position_mm
         for listener in self.on_datum:
             listener(snapshot, window)
@@ -99,12 +102,13 @@ class Laser:
         latest, correction = self.latest, self._compensator.correction
         if latest is None or correction is None:
             return None
-        return correction.at(int(latest.counts[0, -1]) / latest.counts_per_cycle).position_mm
+        return correction.at(latest.cycles_of(int(latest.counts[0, -1]))).position_mm
 
     async def _segment(self, board: LaserBoard, block: CountBlock) -> CountBlock:
         """Follow the stream while its rate and resolution stay the same. Returns the first block that differs."""
         timebase, per_cycle = Timebase(block.rate_hz, self.latency_s), block.counts_per_cycle
         continuity = self._new_continuity()
+        self._check_cyclic(per_cycle)
         self._shift = self.next_sample + 1 - block.first
         while (block.rate_hz, block.counts_per_cycle) == (timebase.rate_hz, per_cycle):
             timebase.observe(block)
@@ -125,10 +129,26 @@ class Laser:
         self._break("samples_lost", 0)
         return block
 
+    def _check_cyclic(self, per_cycle: int) -> None:
+        """Another resolution means another board or firmware, whose phase may start elsewhere."""
+        if (table := self._compensator.rig.laser.cyclic) is None:
+            return
+        if table.counts_per_cycle == per_cycle:
+            self._alarms.clear(_OTHER_BOARD, LASER)
+        else:
+            message = (
+                f"laser.cyclic was fitted on a board with {table.counts_per_cycle} counts in a cycle, "
+                f"and this one has {per_cycle}; remove it and sweep again"
+            )
+            self._alarms.set(Alarm(_OTHER_BOARD, LASER, message, Effect.FAIL))
+
     def _new_continuity(self) -> Continuity:
         return Continuity(self._compensator.rig.laser.jump_limit_cycles)
 
     def _break(self, code: str, row: int) -> None:
+        if self._compensator.cyclic and self.zeroed:
+            message = "if the count slipped by part of a fringe, laser.cyclic no longer holds; a slow sweep shows it"
+            self._alarms.emit("alarm", "cyclic_unconfirmed", message, subject=LASER)
         self._lose_count()
         self._alarms.set(Alarm(code, _SUBJECTS[row], f"{_SUBJECTS[row]}: {LATCHED[code]}", Effect.PAUSE))
 
@@ -152,7 +172,15 @@ class Laser:
             flags |= Flag.STALE
         correction, state = self._compensator.correction, self._compensator.state
         self.latest = samples = Samples(
-            first, time_s, block.rate_hz, block.counts_per_cycle, block.counts, flags, correction, state
+            first,
+            time_s,
+            block.rate_hz,
+            block.counts_per_cycle,
+            block.counts,
+            flags,
+            correction,
+            state,
+            self._compensator.cyclic,
         )
         self.next_sample = first + len(samples)
         for listener in self.on_samples:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from daq.metrology.compensation import Breakdown, Conditions, Correction
+from daq.metrology.cyclic import UNITS_PER_CYCLE, Cyclic, corrected_cycles
 
 
 class Flag(IntFlag):
@@ -34,6 +35,8 @@ class Samples:
     flags: Flag
     correction: Correction | None
     state: int
+    cyclic: Cyclic | None = None
+    """The counts are raw. This is still to be taken off row 0."""
 
     def __len__(self) -> int:
         return int(self.counts.shape[1])
@@ -41,6 +44,10 @@ class Samples:
     @property
     def end_s(self) -> float:
         return self.time_s + len(self) / self.rate_hz
+
+    def cycles_of(self, count: int) -> float:
+        """A count of the stage, less its cyclic error."""
+        return corrected_cycles(count, self.counts_per_cycle, self.cyclic)
 
     def part(self, start: int, stop: int) -> "Samples":
         time_s = self.time_s + start / self.rate_hz
@@ -58,12 +65,21 @@ class Average:
     def __init__(self) -> None:
         self.samples = 0
         self._parts: dict[int, tuple[int, int, Correction | None]] = {}
+        self._cyclic_units: dict[int, int] = {}
         self._per_cycle = 1
         self._low, self._high = math.inf, -math.inf
 
     def add(
-        self, counts: NDArray[np.int64], per_cycle: int, correction: Correction | None, state: int
+        self,
+        counts: NDArray[np.int64],
+        per_cycle: int,
+        correction: Correction | None,
+        state: int,
+        cyclic: Cyclic | None = None,
     ) -> None:
+        if cyclic:
+            units = int(cyclic.units(counts, per_cycle).sum())
+            self._cyclic_units[state] = self._cyclic_units.get(state, 0) + units
         number, summed, _ = self._parts.get(state, (0, 0, None))
         self._parts[state] = (number + len(counts), summed + total(counts), correction)
         self.samples += len(counts)
@@ -83,6 +99,15 @@ class Average:
 
     @property
     def cycles(self) -> float:
+        return self.raw_cycles - self.cyclic_cycles
+
+    @property
+    def cyclic_cycles(self) -> float:
+        """The mean cyclic error."""
+        return sum(self._cyclic_units.values()) / (self.samples * UNITS_PER_CYCLE)
+
+    @property
+    def raw_cycles(self) -> float:
         return sum(summed for _, summed, _ in self._parts.values()) / (self.samples * self._per_cycle)
 
     @property
@@ -91,10 +116,11 @@ class Average:
 
     def breakdown(self) -> Breakdown:
         rows, weights = [], []
-        for number, summed, correction in self._parts.values():
+        for state, (number, summed, correction) in self._parts.items():
             if correction is None:
                 raise ValueError("the laser was not zeroed")
-            rows.append(astuple(correction.at(summed / (number * self._per_cycle))))
+            error = self._cyclic_units.get(state, 0) / (number * UNITS_PER_CYCLE)
+            rows.append(astuple(correction.at(summed / (number * self._per_cycle) - error)))
             weights.append(number)
         means = (
             math.fsum(w * x for w, x in zip(weights, column, strict=True))
@@ -130,7 +156,7 @@ class Window:
             self.doubt = "a sensor reading was late or bad"
         else:
             counts = block.counts[0, : self._wanted - self.average.samples]
-            self.average.add(counts, block.counts_per_cycle, block.correction, block.state)
+            self.average.add(counts, block.counts_per_cycle, block.correction, block.state, block.cyclic)
             used = len(counts)
         self.done = self.doubt is not None or self.average.samples == self._wanted
         return block.part(used, len(block))

@@ -15,7 +15,7 @@ def position(station: Station, clock: Clock) -> dict[str, Any]:
     latest, poll = station.laser.latest, station.axis.latest
     good = None
     if latest and latest.correction and latest.flags == Flag.NONE and station.laser.zeroed:
-        good = latest.correction.at(int(latest.counts[0, -1]) / latest.counts_per_cycle)
+        good = latest.correction.at(latest.cycles_of(int(latest.counts[0, -1])))
     return {
         "time": iso(clock.utc(latest.end_s if latest else None)),
         "sample": station.laser.next_sample,

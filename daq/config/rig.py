@@ -4,11 +4,13 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, ConfigDict, Field, model_validator
 
+from daq.config.cyclic import FITTED_WITH, UNPHASED, CyclicTable
 from daq.config.names import Name
 from daq.config.section import Positive, Section
 from daq.config.uncertainty import Day, Spread, Uncertainty
 from daq.config.unconnected import Machine
 from daq.metrology.air import Equation
+from daq.metrology.cyclic import Cyclic
 
 AIR = "air"
 """The probe name that stands for the air temperature."""
@@ -50,6 +52,25 @@ class Laser(Instrument):
     sign: Sign = 1
     axis: int = Field(1, ge=0)
     jump_limit_cycles: Positive = 0.4
+    cyclic: CyclicTable | None = None
+
+    @property
+    def period_nm(self) -> float:
+        """The move that makes one cycle, in vacuum."""
+        return self.wavelength_nm / self.fold
+
+    @property
+    def cyclic_error(self) -> Cyclic | None:
+        return self.cyclic.in_cycles(self.period_nm) if self.cyclic else None
+
+    @model_validator(mode="after")
+    def _cyclic_phase_holds(self) -> Self:
+        if self.cyclic and self.driver in UNPHASED:
+            raise ValueError(f"cyclic: a {self.driver} cannot be corrected, as {UNPHASED[self.driver]}")
+        for key in FITTED_WITH if self.cyclic else ():
+            if (then := getattr(self.cyclic, key)) != getattr(self, key):
+                raise ValueError(f"cyclic: it was fitted with {key} = {then!r}; remove it and sweep again")
+        return self
 
 
 class Refractometer(Section):

@@ -33,6 +33,7 @@ from daq.alarms import Alarm, Effect, Trouble
 from daq.analysis.iso230_2 import Direction
 from daq.config.rig import LASER
 from daq.metrology.compensation import NM_PER_MM, Correction
+from daq.metrology.cyclic import Cyclic
 from daq.runs.measuring import compensated_fields
 from daq.runs.recording import Recording
 from daq.runs.states import Refused
@@ -57,6 +58,7 @@ class Piece(NamedTuple):
     counts_per_cycle: int
     correction: Correction | None
     state: int
+    cyclic: Cyclic | None = None
 
 
 class Place(NamedTuple):
@@ -100,7 +102,8 @@ def capture_of(point: MeasuredPoint, pieces: Sequence[Piece]) -> Capture:
         assert piece.correction
         datum = piece.correction.datum.cycles
         offset_mm = piece.correction.at(datum).position_mm - point.target_mm
-        deviations_nm.append((offset_mm + (part - datum) * piece.correction.mm_per_cycle) * NM_PER_MM)
+        error = piece.cyclic.cycles(piece.counts, piece.counts_per_cycle) if piece.cyclic else 0.0
+        deviations_nm.append((offset_mm + (part - datum - error) * piece.correction.mm_per_cycle) * NM_PER_MM)
     mark = point.conditions[MARK]
     return Capture(
         point, mark["rate_hz"], mark["notes"], np.concatenate(deviations_nm), np.concatenate(cycles)
@@ -175,7 +178,9 @@ class Capturing:
         for part in self.parts:
             if left > 0:
                 pieces.append(
-                    Piece(part.counts[0, :left], part.counts_per_cycle, part.correction, part.state)
+                    Piece(
+                        part.counts[0, :left], part.counts_per_cycle, part.correction, part.state, part.cyclic
+                    )
                 )
             left -= len(part)
         return pieces

@@ -135,7 +135,7 @@ class Recording:
             else:
                 first_mm = part.correction.at(int(part.counts[0, 0]) / part.counts_per_cycle).position_mm
                 mm_per_count = part.correction.mm_per_cycle / part.counts_per_cycle
-                spans.append(Span(len(part), state, flags, first_mm, mm_per_count))
+                spans.append(Span(len(part), state, flags, first_mm, mm_per_count, part.cyclic))
         return spans
 
     def _take_reading(self, reading: Reading, values: Mapping[str, float | None]) -> None:
@@ -176,4 +176,4 @@ def _extremes_mm(part: Samples) -> list[float]:
     if part.correction is None or part.flags != Flag.NONE:
         return []
     counts = (int(part.counts[0].min()), int(part.counts[0].max()))
-    return [part.correction.at(count / part.counts_per_cycle).position_mm for count in counts]
+    return [part.correction.at(part.cycles_of(count)).position_mm for count in counts]

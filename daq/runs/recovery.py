@@ -35,8 +35,8 @@ class Interrupted:
         then, now = Rig.model_validate(self.run.config), station.rig
         changed = [name for name in _MEASURING if _bare(getattr(then, name)) != _bare(getattr(now, name))]
         changed += [
-            f"laser.{key}"
-            for key in ("wavelength_nm", "fold", "sign", "axis")
+            f"laser.{key.removesuffix('_error')}"
+            for key in ("wavelength_nm", "fold", "sign", "axis", "cyclic_error")
             if getattr(then.laser, key) != getattr(now.laser, key)
         ]
         changed += [

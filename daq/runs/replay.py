@@ -96,6 +96,12 @@ def _pieces(archive: Archive, run_id: str, point: MeasuredPoint, past: _Past) ->
                 past.advance(span.state, point.time_s)
                 found += stop - start
                 counts = block.counts[0, start:stop]
-                yield Piece(counts, block.counts_per_cycle, past.compensator.correction, span.state, past.compensator.cyclic)
+                yield Piece(
+                    counts,
+                    block.counts_per_cycle,
+                    past.compensator.correction,
+                    span.state,
+                    past.compensator.cyclic,
+                )
     if found != point.samples:
         raise DmiError(f"the samples {point.time_s:.1f} s into the run were not all stored")

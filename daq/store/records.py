@@ -1,6 +1,6 @@
 """Rows on their way into the database, and back out of it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Any, NamedTuple
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from daq.analysis.iso230_2 import Direction
 from daq.clock import iso
+from daq.metrology.cyclic import Cyclic
 
 
 @dataclass(frozen=True)
@@ -83,6 +84,8 @@ class Span(NamedTuple):
     flags: int
     first_mm: float | None
     mm_per_count: float | None
+    cyclic: Sequence[float] | None = None
+    """The fields of the `Cyclic` error that is then taken off each position. `first_mm` still holds it."""
 
 
 @dataclass(frozen=True)
@@ -108,6 +111,9 @@ class Block:
             if span.first_mm is not None and span.mm_per_count is not None:
                 counts = self.counts[0, part]
                 positions[part] = span.first_mm + span.mm_per_count * (counts - counts[0])
+                if span.cyclic:
+                    errors = Cyclic(*span.cyclic).cycles(counts, self.counts_per_cycle)
+                    positions[part] -= span.mm_per_count * self.counts_per_cycle * errors
         return positions
 
     def flags(self) -> NDArray[np.uint8]:
