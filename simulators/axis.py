@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from simulators.carriage import HISTORY, Carriage
+from simulators.error_map import ErrorMap
 from simulators.faults import FaultKind, FaultLog
 from simulators.motion import Profile
 from simulators.signals import floats
@@ -22,6 +23,7 @@ TRIPS: tuple[FaultKind, ...] = ("following_error", "limit_switch", "external_sto
 _BACK_OFF_MM = 0.5
 _APPROACH_MM_S = 2.0
 _SLOWEST_MM_S = 1e-9
+_SAME_PLACE_MM = 1e-10
 
 
 class Refused(Exception):
@@ -71,6 +73,9 @@ class Axis:
         self._servo_on = stage.servo_on
         self._homed_s = -math.inf if stage.homed else math.inf
         self._limit_side = 1
+        self.error_map = ErrorMap()
+        """The compensation table. It acts from the next move on."""
+        self._trim_mm, self._going_up = 0.0, True
 
     @property
     def moves(self) -> list[Move]:
@@ -86,7 +91,12 @@ class Axis:
             if not self._stage.travel_mm[0] <= target_mm <= self._stage.travel_mm[1]:
                 raise Refused("out_of_travel")
             self.check_speed(speed_mm_s)
-            return self._begin(t, self._braked(t).then(t, target_mm, speed_mm_s), "move")
+            braked = self._braked(t)
+            if abs(distance_mm := target_mm - (braked.rest_mm - self._trim_mm)) > _SAME_PLACE_MM:
+                self._going_up = distance_mm > 0
+            # The motor goes to the corrected place, and the controller reports the nominal one.
+            self._trim_mm = self.error_map.trim_mm(target_mm, self._going_up)
+            return self._begin(t, braked.then(t, target_mm + self._trim_mm, speed_mm_s), "move")
 
     def home(self, t: float, switch_mm: float | None = None) -> Move:
         """Run to just beside the switch, and then creep onto it."""
@@ -96,6 +106,7 @@ class Axis:
             room_below = switch_mm - _BACK_OFF_MM >= self._stage.travel_mm[0]
             beside_mm = switch_mm - _BACK_OFF_MM if room_below else switch_mm + _BACK_OFF_MM
             profile = self._braked(t).then(t, beside_mm, self._stage.home_speed_mm_s)
+            self._trim_mm = 0.0
             move = self._begin(t, profile.then(t, switch_mm, _APPROACH_MM_S), "home")
             self._homed_s = move.end_s
             return move
@@ -121,8 +132,8 @@ class Axis:
             # The window that counts as on target is wider than the last of the ringing.
             in_window = t >= leg.end_s + self._stage.settle_s / 2 or not leg.profile.ramps
             return AxisStatus(
-                position_mm=float(self.carriage.encoder_mm(floats(t))),
-                target_mm=leg.profile.rest_mm,
+                position_mm=float(self.carriage.encoder_mm(floats(t))) - self._trim_mm,
+                target_mm=leg.profile.rest_mm - self._trim_mm,
                 moving=t < leg.end_s and not lying,
                 on_target=self._servo_on and (in_window or lying),
                 homing=self._homing(t),
@@ -166,7 +177,7 @@ class Axis:
 
     def _begin(self, t: float, profile: Profile, kind: Literal["move", "home"]) -> Move:
         self.carriage.follow(t, profile)
-        self._moves.append(Move(t, self.carriage.leg.end_s, profile.rest_mm, kind))
+        self._moves.append(Move(t, self.carriage.leg.end_s, profile.rest_mm - self._trim_mm, kind))
         return self._moves[-1]
 
     def _braked(self, t: float) -> Profile:

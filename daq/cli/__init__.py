@@ -7,7 +7,7 @@ import sys
 import typer
 
 from daq import __version__
-from daq.cli import air, budget, console, gcode, identify, operate, rig, stored
+from daq.cli import air, budget, console, gcode, identify, operate, rig, run, stored, table
 from daq.errors import DmiError, InputError
 
 app = typer.Typer(
@@ -19,7 +19,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for module in (rig, console, operate, gcode, stored, identify, budget, air):
+for module in (rig, console, run, operate, gcode, stored, table, identify, budget, air):
     app.add_typer(module.commands)
 
 

@@ -44,25 +44,16 @@ def _by_hand(rig_file: Path | None, name: str | None, work: "Callable[[Client], 
     print("done")
 
 
-@commands.command()
-def run(
-    plan_file: Annotated[Path, typer.Argument(metavar="PLAN.toml")],
-    rig_file: RigFile = None,
-    name: RigName = None,
-    detach: Annotated[bool, typer.Option("--detach", help="Return as soon as the run has started.")] = False,
-    as_json: Json = False,
+def start(
+    plan: dict[str, Any], source: str, rig_file: Path | None, name: str | None, detach: bool, as_json: bool
 ) -> None:
-    """Start a run and follow it. Ctrl-C pauses it."""
     from daq.cli import loop
     from daq.cli.progress import start_and_follow
-    from daq.files.toml import read_toml
-    from daq.runs.plan import plan_from
 
-    plan = plan_from(read_toml(plan_file), str(plan_file)).model_dump(mode="json", exclude_unset=True)
     if detach:
         _send("start", rig_file, name, as_json, plan=plan)
         return
-    result = loop.run(start_and_follow(locate(rig_file, name), plan, str(plan_file)))
+    result = loop.run(start_and_follow(locate(rig_file, name), plan, source))
     print_result(result, as_json)
     raise typer.Exit(0 if result["outcome"] == "completed" else 1)
 

@@ -1,0 +1,70 @@
+"""A controller's compensation file, and the summary that goes with it."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from daq.analysis.error_table import MAX_CORRECTION_NM
+from daq.analysis.table_design import Mode, Result, applied_table, cautions, design, scatter_nm, source_of
+from daq.errors import InputError
+from daq.exports.table_formats import FORMATS, Format, Style
+
+_CONTROLLER = (
+    "The controller's own compensation must have been off while measuring. Measure again after loading."
+)
+_LITTLE = (
+    "The table removes less than half of the error: its spacing or the format's resolution is too coarse."
+)
+
+
+@dataclass(frozen=True)
+class Request:
+    format: str = "csv"
+    mode: Mode | None = None
+    spacing_mm: float | None = None
+    reference_mm: float | None = None
+    max_rows: int | None = None
+    max_correction_um: float = MAX_CORRECTION_NM / 1e3
+    style: Style = field(default_factory=Style)
+
+
+def table_file(result: Result, request: Request) -> tuple[str, dict[str, Any]]:
+    """The file's text, and a document that describes it."""
+    chosen = _format(request)
+    mode = request.mode or ("directions" if chosen.per_direction else "mean")
+    rows, largest_nm = request.max_rows or chosen.rows, request.max_correction_um * 1e3
+    made = design(result, rows, mode, request.spacing_mm, request.reference_mm, largest_nm)
+    simulated = bool(result.get("simulated"))
+    written = chosen.write(made, request.style, "(SIMULATED) " * simulated + source_of(result))
+    table, before, after = written.effect, made.parameters(), made.parameters(written.effect)
+    key = "M_nm" if made.two_way else "E_one_way_nm"
+    little = (after[key] or 0) > (before[key] or 0) / 2
+    return "".join(f"{line}\n" for line in written.lines), {
+        "source": source_of(result),
+        "simulated": simulated,
+        "format": request.format,
+        "convention": written.convention,
+        "mode": mode,
+        "rows": len(table.positions_mm),
+        "range_mm": [table.positions_mm[0], table.positions_mm[-1]],
+        "reference_mm": made.reference_mm,
+        "largest_correction_nm": table.largest_nm,
+        "reversal_nm": made.error.reversal_nm if made.two_way else None,
+        "includes_applied_table": applied_table(result) is not None,
+        "without_table": before,
+        "predicted": after,
+        "scatter_nm": scatter_nm(result),
+        "notes": [*cautions(result), *[_LITTLE] * little, written.loading, _CONTROLLER],
+    }
+
+
+def _format(request: Request) -> Format:
+    if (chosen := FORMATS.get(name := request.format)) is None:
+        raise InputError(f"--format: choose from {', '.join(FORMATS)}")
+    for option, value in asdict(request.style).items():
+        if value is not None and option not in chosen.options:
+            raise InputError(f"--{option}: the format {name} has no such choice")
+    if request.mode == "directions" and not chosen.per_direction:
+        raise InputError(f"--mode: the format {name} has one value for both directions")
+    if (request.max_rows or 0) > chosen.most_rows:
+        raise InputError(f"--max-rows: the format {name} takes at most {chosen.most_rows} rows")
+    return chosen
