@@ -1,6 +1,7 @@
 """The interferometer's cyclic error, as a function of the phase that the board reads.
 
-    N_read − N_true = a1 · sin(θ + φ1) + a2 · sin(2θ + φ2)        θ = 2π · (count mod counts per cycle) / counts per cycle
+    N_read − N_true = a1 · sin(θ + φ1) + a2 · sin(2θ + φ2)
+    θ = 2π · (count mod counts per cycle) / counts per cycle
 
 θ is the phase as read and not the true one, so the correction is a subtraction and needs no iteration.
 """
