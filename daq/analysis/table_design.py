@@ -114,6 +114,8 @@ def cautions(result: Result) -> Iterator[str]:
     if len(ways := _measured_ways(result)) == 1:
         yield f"Every approach was made going {ways[0]}. Its values serve both directions; the reversal is unknown."
     yield from (one["message"] for one in result["departures"] if one["code"] == "unequal_counts")
+    if outliers := result.get("outliers"):
+        yield f"The table includes suspect readings ({len(outliers)}). `dmi analyze` lists them."
     if codes := sorted({alarm["code"] for alarm in result.get("alarms", ())}):
         yield f"The run had alarms ({', '.join(codes)}). Read its report before you use the table."
 

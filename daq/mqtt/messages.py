@@ -152,6 +152,9 @@ class Result(Message):
     revision: int
     software_version: str
     iso230_2: dict[str, float | None] | None = None
+    vdi3441: dict[str, Any] | None = Field(None, description="By formulas that are unconfirmed")
+    outliers: list[dict[str, Any]] = Field([], description="Suspect readings, which every parameter includes")
+    notes: list[Reason] = Field([], description="What to know when reading the figures")
     targets: list[dict[str, Any]] = []
     departures: list[Reason] = Field([], description="Where the test departs from the standard")
     uncertainty: dict[str, Any] | None = Field(None, description="Expanded with k = 2, and its contributions")
@@ -159,7 +162,14 @@ class Result(Message):
     drift_corrected: dict[str, Any] | None = Field(
         None, description="Where the plan asks for drift correction"
     )
+    verification: dict[str, Any] | None = Field(
+        None, description="Before and after, where the plan has a table"
+    )
     drift: dict[str, Any] | None = Field(None, description="The result of a drift test")
+    jitter: dict[str, Any] | None = Field(None, description="The result of an in-position jitter test")
+    settle: dict[str, Any] | None = Field(None, description="The result of a move-and-settle test")
+    step: dict[str, Any] | None = Field(None, description="The result of a minimum incremental step test")
+    sweep: dict[str, Any] | None = Field(None, description="The result of a constant-speed sweep")
     plan: dict[str, Any]
     instruments: dict[str, dict[str, str]]
     compensation: dict[str, Any]

@@ -126,7 +126,7 @@ def _numbers(table: ErrorTable) -> dict[str, list[float]]:
 
 
 def _notes(table: AppliedTable, targets_mm: Sequence[float]) -> list[str]:
-    notes = ["The commanded positions were corrected by a table. Without it the stage does not position so."]
+    notes = []
     if targets_mm[0] < table.positions_mm[0] or targets_mm[-1] > table.positions_mm[-1]:
         notes.append("Some targets lie beyond the table's ends, where its last values were held.")
     if before := table.before:

@@ -8,13 +8,24 @@ from daq.acquisition.station import Station
 from daq.config.rig import Defaults
 from daq.runs.drift import DriftTest, drift_reach_mm
 from daq.runs.drift_tally import DriftTally
+from daq.runs.dynamic import (
+    JitterTest,
+    SettleTest,
+    StepTest,
+    WatchedJitter,
+    dynamic_reach_mm,
+    require_dynamic,
+)
+from daq.runs.dynamic_tally import JitterTally, SettleTally, StepTally
 from daq.runs.measuring import Measuring
 from daq.runs.plan import Plan
-from daq.runs.positioning import Positioning
+from daq.runs.positioning import Positioning, require_applicable
 from daq.runs.positioning_tally import PositioningTally
 from daq.runs.program import expand
 from daq.runs.recording import Recording, Tally
 from daq.runs.states import Refused
+from daq.runs.sweep import Sweep, require_sweep, sweep_reach_mm
+from daq.runs.sweep_tally import SweepTally
 from daq.runs.watched import WatchedDrift, WatchedPositioning
 from daq.runs.watching import Watching
 from daq.store.records import MeasuredPoint
@@ -48,8 +59,13 @@ KINDS = {
         Positioning,
         PositioningTally,
         WatchedPositioning,
+        require=require_applicable,
     ),
     "drift": Kind(drift_reach_mm, DriftTest, DriftTally, WatchedDrift),
+    "jitter": Kind(dynamic_reach_mm, JitterTest, JitterTally, WatchedJitter, require_dynamic),
+    "settle": Kind(dynamic_reach_mm, SettleTest, SettleTally, require=require_dynamic),
+    "step": Kind(dynamic_reach_mm, StepTest, StepTally, require=require_dynamic),
+    "sweep": Kind(sweep_reach_mm, Sweep, SweepTally, require=require_sweep),
 }
 
 
@@ -62,7 +78,7 @@ def procedure_for(plan: Plan, station: Station, recording: Recording) -> Procedu
 
 
 def take_point(procedure: Procedure | None) -> None:
-    if not isinstance(procedure, WatchedPositioning | WatchedDrift):
+    if not isinstance(procedure, WatchedPositioning | WatchedDrift | WatchedJitter):
         raise Refused("wrong_state", "take is for a run on a stage with no connection")
     procedure.watching.take()
 

@@ -11,6 +11,7 @@ from daq.config.section import Positive, Section
 from daq.config.text import Text
 from daq.errors import InputError
 from daq.files.toml import validate
+from daq.runs.applied_table import AppliedTable
 
 MAX_TARGETS, MAX_CYCLES, MAX_POINTS = 2000, 200, 50_000
 MAX_DAYS = 31
@@ -87,6 +88,7 @@ class PositioningPlan(BasePlan):
     directions: Literal["both", "up", "down"] = "both"
     warmup_cycles: int = Field(0, ge=0, le=1000)
     drift_correction: bool = False
+    table: AppliedTable | None = None
     specification: Specification | None = None
 
     @property
@@ -126,6 +128,8 @@ class PositioningPlan(BasePlan):
                 )
         if (total := len(targets) * self.cycles * (2 if self.directions == "both" else 1)) > MAX_POINTS:
             raise ValueError(f"cycles: that makes {total} points, and the most is {MAX_POINTS}")
+        if self.table:
+            self.table.require_order(targets)
         return self
 
 
@@ -135,8 +139,115 @@ class DriftPlan(BasePlan):
     duration_s: float = Field(ge=1, le=MAX_DAYS * 86_400)
 
 
-Plan = PositioningPlan | DriftPlan
-PLANS: dict[str, type[Plan]] = {"iso230-2": PositioningPlan, "drift": DriftPlan}
+class SweepPlan(BasePlan):
+    kind: Literal["sweep"]
+    start_mm: Position
+    end_mm: Position
+    speed_mm_s: Speed
+    run_up_mm: Overrun | None = Field(None, description="At either end; by default half a second's travel")
+    speed_window_s: float = Field(0.01, ge=1e-6, le=10, description="The speed is averaged over this")
+
+    @property
+    def ends_mm(self) -> tuple[float, float]:
+        """Where the move begins and ends."""
+        beyond_mm = self._run_up_mm if self.end_mm > self.start_mm else -self._run_up_mm
+        return round(self.start_mm - beyond_mm, _DECIMALS), round(self.end_mm + beyond_mm, _DECIMALS)
+
+    @property
+    def moving_s(self) -> float:
+        return abs(self.ends_mm[1] - self.ends_mm[0]) / self.speed_mm_s
+
+    @property
+    def _run_up_mm(self) -> float:
+        return self.run_up_mm or min(max(0.5 * self.speed_mm_s, 0.001), 1000.0)
+
+    def resolved(self, defaults: Defaults) -> dict[str, Any]:
+        kept = {key: value for key, value in super().resolved(defaults).items() if key != "overrun_mm"}
+        return kept | {"run_up_mm": self._run_up_mm}
+
+    @model_validator(mode="after")
+    def _goes_somewhere(self) -> Self:
+        if abs(self.end_mm - self.start_mm) < 10**-_DECIMALS:
+            raise ValueError("end_mm: it must differ from start_mm")
+        if self.overrun_mm is not None:
+            raise ValueError("overrun_mm: a sweep takes run_up_mm instead")
+        return self
+
+
+class JitterPlan(BasePlan):
+    kind: Literal["jitter"]
+    position_mm: Position
+    duration_s: float = Field(10.0, ge=0.05, le=3600)
+    remove: Literal["offset", "line"] = "offset"
+    highest_hz: Positive | None = Field(None, description="The highest frequency of interest")
+
+    @property
+    def targets(self) -> list[float]:
+        return [self.position_mm]
+
+    @property
+    def records(self) -> int:
+        return 1
+
+
+class SettlePlan(BasePlan):
+    kind: Literal["settle"]
+    position_mm: Position
+    step_mm: Position
+    band_nm: Positive
+    criterion: Literal["peak", "mean", "deviation"] = "peak"
+    window_s: float = Field(0.005, gt=0, le=10)
+    record_s: float = Field(1.0, ge=0.05, le=600, description="After the controller says that it has arrived")
+    repeats: int = Field(5, ge=1, le=MAX_CYCLES)
+
+    @property
+    def targets(self) -> list[float]:
+        return sorted([self.position_mm, self.position_mm + self.step_mm])
+
+    @property
+    def records(self) -> int:
+        return self.repeats
+
+    @model_validator(mode="after")
+    def _can_be_judged(self) -> Self:
+        if abs(self.step_mm) * 1e6 <= 2 * self.band_nm:
+            raise ValueError("step_mm: the move must be longer than twice band_nm")
+        if self.window_s > self.record_s / 4:
+            raise ValueError("window_s: it may be at most a quarter of record_s")
+        return self
+
+
+class StepPlan(BasePlan):
+    kind: Literal["step"]
+    position_mm: Position
+    steps_nm: list[Annotated[float, Field(ge=0.1, le=1e7)]] = Field(min_length=1, max_length=12)
+    steps: int = Field(10, ge=2, le=100, description="Each way, for each size")
+
+    @property
+    def targets(self) -> list[float]:
+        return [self.position_mm, self.position_mm + self.steps * max(self.steps_nm) / 1e6]
+
+    @property
+    def records(self) -> int:
+        return len(self.steps_nm)
+
+    @model_validator(mode="after")
+    def _sizes_differ(self) -> Self:
+        if len(set(self.steps_nm)) < len(self.steps_nm):
+            raise ValueError("steps_nm: a size comes twice")
+        return self
+
+
+DynamicPlan = JitterPlan | SettlePlan | StepPlan
+Plan = PositioningPlan | DriftPlan | DynamicPlan | SweepPlan
+PLANS: dict[str, type[Plan]] = {
+    "iso230-2": PositioningPlan,
+    "drift": DriftPlan,
+    "jitter": JitterPlan,
+    "settle": SettlePlan,
+    "step": StepPlan,
+    "sweep": SweepPlan,
+}
 
 
 def plan_from(data: object, source: str) -> Plan:

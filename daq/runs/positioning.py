@@ -7,11 +7,34 @@ from dataclasses import replace
 from itertools import accumulate
 from typing import Any
 
+from daq.acquisition.station import Station
 from daq.runs.measuring import Measuring
 from daq.runs.plan import PositioningPlan
 from daq.runs.positioning_tally import PositioningTally
 from daq.runs.program import expand
 from daq.runs.recording import Recording
+from daq.runs.states import Refused
+
+
+def require_applicable(plan: PositioningPlan, station: Station) -> None:
+    """A correction must be one that we command, and that the check of laser against controller would let pass."""
+    if plan.table is None:
+        return
+    if not station.rig.stage.connected:
+        reason = (
+            "table: dmi-daq does not command this stage; load a file from `dmi table` into its controller"
+        )
+        raise Refused("bad_plan", reason)
+    program, limits = expand(plan, station.rig.defaults), station.rig.limits
+    for step in program.steps:
+        from_datum_mm = abs(step.target_mm - program.datum.target_mm)
+        allowed_um = limits.agreement_um + limits.agreement_ppm * 1e-3 * from_datum_mm
+        if (size_um := abs(step.correction_mm) * 1e3) > allowed_um:
+            raise Refused(
+                "bad_plan",
+                f"table: it corrects {step.target_mm:g} mm by {size_um:g} µm, and limits.agreement_um and "
+                f"limits.agreement_ppm allow {allowed_um:g} µm there",
+            )
 
 
 class Positioning:
@@ -55,7 +78,7 @@ class Positioning:
             self._warmups_left -= 1
         announce("zeroing")
         datum = self._program.datum
-        await self._measuring.approach(datum.target_mm, datum.direction)
+        await self._measuring.approach(datum.commanded_mm, datum.direction)
         await self._measuring.zero(datum.target_mm)
 
     async def perform(self) -> None:
@@ -63,7 +86,7 @@ class Positioning:
         for number, step in enumerate(self._program.steps[first:], first):
             if step.run_up or number == first:
                 await self._measuring.move(self._program.run_up_mm(step))
-            await self._measuring.move(step.target_mm)
+            await self._measuring.move(step.commanded_mm)
             window = await self._measuring.average()
             point = self._measuring.point(
                 self._recording, window, number, step.target_mm, step.cycle, step.direction

@@ -11,12 +11,14 @@ from daq.analysis.slips import steps_by_whole_cycles
 from daq.budget.document import after_run
 from daq.budget.verdict import VOIDING_ALARMS, verdict_document
 from daq.config.rig import Rig
+from daq.runs.applied_table import verification
 from daq.store.records import MeasuredPoint, Run
 
 _SLIPPED = (
     "Repeated approaches differ by whole cycles of the laser, so it seems to have lost count unnoticed. "
     "Do not use this result; measure again."
 )
+_TABLE = "The commanded positions were corrected by a table. The results hold only with that table in force."
 _CORRECTED = (
     "The drift seen on returning to the datum was removed. That hides the stage's own drift as well as the "
     "set-up's, and adds its scatter at the datum. The uncertainty and the verdict are those of the result as measured."
@@ -50,12 +52,15 @@ class PositioningTally:
         document = evaluation.document()
         if slipped := steps_by_whole_cycles(kept_points(measured), rig.laser.wavelength_nm / rig.laser.fold):
             document["departures"].append({"code": "count_slipped", "message": _SLIPPED})
+        if run.plan.get("table"):
+            document["departures"].append({"code": "table_applied", "message": _TABLE})
         doubt = "the laser seems to have lost count" if slipped else _doubt(run, rig, measured)
         return {
             **document,
             "uncertainty": uncertainty,
             "verdict": _verdict(run, evaluation, uncertainty, doubt),
             "drift_corrected": self._corrected(run) if run.plan.get("drift_correction") else None,
+            "verification": verification(run.plan, asdict(evaluation.parameters)),
         }
 
     def _corrected(self, run: Run) -> dict[str, Any]:

@@ -22,6 +22,12 @@ class Step:
     """Whether the stage first goes to the overrun position, to arrive from the right side."""
     reference: bool = False
     """A return to the datum, to see the drift."""
+    correction_mm: float = 0.0
+    """From the plan's table. The deviation is still counted from the target."""
+
+    @property
+    def commanded_mm(self) -> float:
+        return round(self.target_mm + self.correction_mm, 9) if self.correction_mm else self.target_mm
 
 
 @dataclass(frozen=True)
@@ -36,12 +42,12 @@ class Program:
         return self.steps[0]
 
     def run_up_mm(self, step: Step) -> float:
-        return run_up_mm(step.target_mm, step.direction, self.settings.overrun_mm)
+        return run_up_mm(step.commanded_mm, step.direction, self.settings.overrun_mm)
 
     @property
     def reach_mm(self) -> tuple[float, float]:
         """The lowest and highest position, including the run-up that a resumed run may make to any step."""
-        places = [place for step in self.steps for place in (step.target_mm, self.run_up_mm(step))]
+        places = [place for step in self.steps for place in (step.commanded_mm, self.run_up_mm(step))]
         return min(places), max(places)
 
     def duration_s(self) -> float:
@@ -66,7 +72,18 @@ def expand(plan: PositioningPlan, defaults: Defaults) -> Program:
         # A group may be measured again under a new datum, so each begins with a visit of its own.
         begins_group = not steps or steps[-1].group != visit.group
         steps += [*[visit] * begins_group, *one_pass, visit] if plan.drift_correction else one_pass
-    return Program(tuple(steps), plan.settings(defaults), plan.warmup_cycles)
+    return Program(_corrected(steps, plan), plan.settings(defaults), plan.warmup_cycles)
+
+
+def _corrected(steps: list[Step], plan: PositioningPlan) -> tuple[Step, ...]:
+    if plan.table is None:
+        return tuple(steps)
+    targets = plan.targets
+    corrections = {
+        way: dict(zip(targets, plan.table.corrections_mm(targets, way), strict=True))
+        for way in _directions(plan)
+    }
+    return tuple(replace(step, correction_mm=corrections[step.direction][step.target_mm]) for step in steps)
 
 
 def _directions(plan: PositioningPlan) -> tuple[Direction, ...]:
