@@ -8,12 +8,22 @@ from dataclasses import dataclass
 from daq.analysis.points import DIRECTIONS, Direction, Point, Target, target_key
 
 CYCLES, TARGETS, TARGETS_PER_METRE, LONGEST_MM = 5, 5, 5, 2000.0
+LONG_SPACING_MM = 250.0
+LONG_AXIS = (
+    "The travel is over 2000 mm, so ISO 230-2 asks for one approach each way, "
+    "and evaluates neither repeatability nor accuracy from it."
+)
 
 
 @dataclass(frozen=True)
 class Departure:
     code: str
     message: str
+
+
+def is_long(targets: Sequence[Target]) -> bool:
+    """Planned targets count, so that a run which stopped early is still held to the rules for its axis."""
+    return bool(targets) and round(targets[-1].target_mm - targets[0].target_mm, 6) > LONGEST_MM
 
 
 def departures(points: Sequence[Point], targets: Sequence[Target], step_cycle: bool) -> list[Departure]:
@@ -25,7 +35,7 @@ def departures(points: Sequence[Point], targets: Sequence[Target], step_cycle: b
         *_missing_targets(targets),
         *_few_targets(measured),
         *_directions(measured, used),
-        *_counts(measured),
+        *_counts(measured, is_long(targets)),
         *_repeats(points),
     ]
     if step_cycle:
@@ -45,7 +55,10 @@ def _missing_targets(targets: Sequence[Target]) -> Iterator[Departure]:
 
 def _few_targets(targets: Sequence[Target]) -> Iterator[Departure]:
     length_mm = targets[-1].target_mm - targets[0].target_mm
-    needed = max(TARGETS, math.ceil(round(TARGETS_PER_METRE * min(length_mm, LONGEST_MM) / 1000, 6)))
+    needed = max(TARGETS, math.ceil(round(TARGETS_PER_METRE * length_mm / 1000, 6)))
+    if is_long(targets):
+        # To the nearest interval, since the targets are set off the even spacing on purpose.
+        needed = round(length_mm / LONG_SPACING_MM) + 1
     if len(targets) == 1:
         message = f"One target, where the standard asks for at least {needed}. A, E and M need two or more."
         yield Departure("few_targets", message)
@@ -69,10 +82,16 @@ def _directions(targets: Sequence[Target], used: Sequence[Direction]) -> Iterato
             )
 
 
-def _counts(targets: Sequence[Target]) -> Iterator[Departure]:
+def _counts(targets: Sequence[Target], long: bool) -> Iterator[Departure]:
     counts = [n for target in targets for n in (target.up.n, target.down.n) if n]
     fewest, most = min(counts), max(counts)
-    if fewest < CYCLES:
+    if long and fewest > 1:
+        yield Departure(
+            "long_axis_repeated",
+            "The standard gives no repeatability or accuracy for a travel over 2000 mm. "
+            f"Those shown extend its formulas to the whole travel, from {fewest} approaches.",
+        )
+    if not long and fewest < CYCLES:
         made = "1 approach" if fewest == 1 else f"{fewest} approaches"
         yield Departure(
             "few_cycles",

@@ -9,8 +9,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from daq.analysis.departures import Departure, departures
+from daq.analysis.departures import LONG_AXIS, Departure, departures, is_long
+from daq.analysis.outliers import Outlier, find_outliers
 from daq.analysis.points import Approaches, Direction, Point, Target, by_target
+from daq.analysis.vdi3441 import vdi_parameters
 
 __all__ = ["Departure", "Direction", "Evaluation", "Parameters", "Point", "Target", "evaluate"]
 
@@ -36,10 +38,14 @@ class Evaluation:
     parameters: Parameters
     targets: tuple[Target, ...]
     departures: tuple[Departure, ...]
+    outliers: tuple[Outlier, ...] = ()
 
     def document(self) -> dict[str, Any]:
         return {
             "iso230_2": asdict(self.parameters),
+            "vdi3441": vdi_parameters(self.targets).document(),
+            "outliers": [outlier.document() for outlier in self.outliers],
+            "notes": [{"code": "long_axis", "message": LONG_AXIS}] if is_long(self.targets) else [],
             "targets": [target.document() for target in self.targets],
             "departures": [asdict(departure) for departure in self.departures],
         }
@@ -51,7 +57,8 @@ def evaluate(
     """`step_cycle` changes no figure; it adds the departure that the points alone cannot show."""
     points = list(points)
     targets = by_target(points, () if planned_targets_mm is None else planned_targets_mm)
-    return Evaluation(_parameters(targets), tuple(targets), tuple(departures(points, targets, step_cycle)))
+    found = departures(points, targets, step_cycle)
+    return Evaluation(_parameters(targets), tuple(targets), tuple(found), tuple(find_outliers(points)))
 
 
 def _parameters(targets: Sequence[Target]) -> Parameters:

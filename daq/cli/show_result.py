@@ -3,7 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
+from daq.analysis.vdi3441 import NAMES
 from daq.cli.show import print_json, print_table, printable, symbol_of
+from daq.cli.show_dynamic import print_dynamic
+from daq.cli.show_sweep import print_sweep
 from daq.files.toml_text import toml_table
 from daq.metrology.rounding import with_uncertainty
 
@@ -46,7 +49,8 @@ def _title(result: Document) -> str:
 
 def _notes(result: Document) -> list[str]:
     budget = result.get("uncertainty") or {}
-    remarks = [remark for key in ("departures", "interruptions", "alarms") for remark in result.get(key, ())]
+    keys = ("departures", "outliers", "notes", "interruptions", "alarms")
+    remarks = [remark for key in keys for remark in result.get(key, ())]
     notes = [remark["message"] for remark in (*remarks, *budget.get("warnings", ()))]
     if missing := budget.get("not_evaluated"):
         notes.append(
@@ -55,9 +59,13 @@ def _notes(result: Document) -> list[str]:
     return list(dict.fromkeys(notes))
 
 
-def _print_parameters(title: str, values: Document, budget: Document) -> None:
+def _unit(values: Document) -> tuple[str, float, int]:
     largest = max((abs(value) for value in values.values() if value is not None), default=0.0)
-    unit, per_nm, decimals = ("µm", 1e-3, 3) if largest >= 5000 else ("nm", 1.0, 1)
+    return ("µm", 1e-3, 3) if largest >= 5000 else ("nm", 1.0, 1)
+
+
+def _print_parameters(title: str, values: Document, budget: Document) -> None:
+    unit, per_nm, decimals = _unit(values)
 
     def cell(key: str) -> str | None:
         if (value := values.get(f"{key}_nm")) is None:
@@ -77,9 +85,27 @@ def _print_iso(result: Document) -> None:
     _print_parameters("ISO 230-2", result["iso230_2"], result.get("uncertainty") or {})
 
 
+def _print_vdi(result: Document) -> None:
+    values = result["vdi3441"]
+    unit, per_nm, decimals = _unit(result["iso230_2"])
+    rows = [
+        [name.lower(), sign, None if values[key] is None else f"{values[key] * per_nm:.{decimals}f}"]
+        for key, (name, sign) in NAMES.items()
+    ]
+    print_table([[f"VDI/DGQ 3441, in {unit}", "", ""], *rows], right=(2,))
+    print(values["note"])
+
+
 def _print_corrected(result: Document) -> None:
     _print_parameters("With drift removed", result["drift_corrected"]["iso230_2"], {})
     print(result["drift_corrected"]["note"])
+
+
+def _print_verification(result: Document) -> None:
+    found = result["verification"]
+    if found["before"]:
+        _print_parameters(f"Before ({found['made_from'] or 'as the plan gives it'})", found["before"], {})
+    print("\n".join([f"A table of {found['rows']} rows was applied.", *found["notes"]]))
 
 
 def _print_verdict(result: Document) -> None:
@@ -115,7 +141,11 @@ def _print_drift(result: Document) -> None:
 
 _SECTIONS = {
     "iso230_2": _print_iso,
+    "vdi3441": _print_vdi,
+    "verification": _print_verification,
     "drift_corrected": _print_corrected,
     "verdict": _print_verdict,
     "drift": _print_drift,
+    **dict.fromkeys(("jitter", "settle", "step"), print_dynamic),
+    "sweep": print_sweep,
 }

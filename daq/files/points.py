@@ -1,4 +1,4 @@
-"""The points table: one row for each approach to a target."""
+"""A file of points: a table with a row for each approach or a column for each pass, or an instrument's file."""
 
 import re
 from collections.abc import Sequence
@@ -8,62 +8,25 @@ from pathlib import Path
 from typing import NamedTuple
 
 from daq.analysis.points import Direction, Point, target_key
+from daq.files.headings import DIRECTIONS, NAMES, ROLES, UNITS, Column, column_of
+from daq.files.keysight import read_keysight
 from daq.files.numbers import read_numbers
-from daq.files.table import Row, Table, quoted, read_table, words
+from daq.files.passes import EXAMPLE, Pass, is_pass, read_passes
+from daq.files.renishaw import UNTESTED, read_renishaw
+from daq.files.table import MAX_ROWS, Row, Table, quoted, table_of_text, words
+from daq.files.text import read_bytes, text_of
 
 EXPECTED = "target_mm, cycle, direction, and one of deviation_nm, deviation_um, deviation_mm and position_mm"
 
-# The first name is the interface's own, and wins where a table also has one of the others.
-_NAMES = {
-    "target": ("target", "target position", "target pos", "nominal", "nominal position", "setpoint"),
-    "cycle": ("cycle", "cycle no", "cycle number", "run", "run no", "run number", "pass"),
-    "direction": ("direction", "dir", "approach", "approach direction"),
-    "deviation": ("deviation", "dev", "error", "position deviation", "position error", "positioning error"),
-    "position": ("position", "actual", "actual position", "measured", "measured position"),
-    "superseded": ("superseded",),
-}
-_ROLES = {name: role for role, names in _NAMES.items() for name in names}
-_PREFIXES = {"nano": 0, "micro": 3, "milli": 6, "": 9}
-# The power of ten that gives nanometres. "âμm" and "æm" are µm after a trip through the wrong code page.
-_UNITS = {
-    **{"nm": 0, "um": 3, "μm": 3, "âμm": 3, "æm": 3, "micron": 3, "microns": 3, "mm": 6, "m": 9},
-    **{p + m: power for p, power in _PREFIXES.items() for m in ("metre", "metres", "meter", "meters")},
-}
-_UP = (
-    "up",
-    "u",
-    "upward",
-    "upwards",
-    "+",
-    "+1",
-    "1",
-    "pos",
-    "positive",
-    "plus",
-    "f",
-    "fwd",
-    "forward",
-    "↑",
-    "→",
-)
-_DOWN = ("down", "d", "dn", "downward", "downwards", "-", "−", "–", "-1", "−1", "neg", "negative", "minus")
-_BACK = ("r", "rev", "reverse", "b", "bwd", "back", "backward", "backwards", "↓", "←")
-_DIRECTIONS: dict[str, Direction] = {
-    **dict.fromkeys((*_UP, "forwards"), "up"),
-    **dict.fromkeys(_DOWN + _BACK, "down"),
-}
+_EITHER = f"{EXPECTED}; or target_mm and a column for each pass, such as 'run 1 up [um]'"
 _FLAGS = {"true": True, "1": True, "yes": True, "false": False, "0": False, "no": False, "": False}
-
-
-class _Column(NamedTuple):
-    place: int
-    name: str
-    power: int | None
 
 
 class PointsTable(NamedTuple):
     points: list[Point]
     simulated: bool
+    caution: str = ""
+    """What to know about the reader of this format."""
 
 
 def read_points(path: Path | str) -> list[Point]:
@@ -71,24 +34,99 @@ def read_points(path: Path | str) -> list[Point]:
 
 
 def read_points_table(path: Path | str) -> PointsTable:
-    table = _with_units_row(read_table(path, _recognised, EXPECTED))
+    """The content tells the format, whatever the file is called."""
+    source, data = str(path), read_bytes(Path(path))
+    if data.startswith(b"PK\x03\x04"):
+        # Imported here, so that a text file does not wait for it.
+        from daq.files.workbook import table_of_workbook
+
+        return _of_table(table_of_workbook(data, source, _recognised, _EITHER))
+    text = text_of(data, source)
+    plain = text.replace("\N{NO-BREAK SPACE}", " ")
+    if re.search(r'^[ \t"]*<Option Description File', plain[:2000], re.MULTILINE):
+        return PointsTable(read_keysight(plain, source), False)
+    if re.search(r"^[ \t]*HEADER ?::", plain[:2000], re.MULTILINE | re.IGNORECASE):
+        return PointsTable(read_renishaw(plain, source), False, UNTESTED)
+    return _of_table(table_of_text(text, source, _recognised, _EITHER))
+
+
+def _of_table(table: Table) -> PointsTable:
+    table = _with_units_row(table)
     columns = _columns(table)
     table = _kept(table, columns.get("superseded"))
+    target, passes = _layout(table, columns)
     if not table.rows:
         raise table.error(table.header, "there are no points below the header")
-    target, value = columns["target"], columns.get("deviation") or columns["position"]
-    targets_nm, values_nm = _lengths_nm(table, [target, value])
+    targets_nm, *readings_nm = _lengths_nm(table, [target, *(one.column for one in passes)])
+    for one, values_nm in zip(passes, readings_nm, strict=True):
+        _check_not_positions(table, one.column, targets_nm, values_nm)
     points = [
         Point(
             float(target_nm.scaleb(-6)) + 0.0,
-            _cycle(table, row, columns["cycle"].place),
-            _direction(table, row, columns["direction"].place),
-            float(value_nm if "deviation" in columns else value_nm - target_nm),
+            _cycle(table, row, columns["cycle"].place) if one.cycle is None else one.cycle,
+            one.direction or _direction(table, row, columns["direction"].place),
+            float(value_nm - target_nm if one.column.name == "position" else value_nm),
         )
-        for row, target_nm, value_nm in zip(table.rows, targets_nm, values_nm, strict=True)
+        for row, target_nm, *values_nm in zip(table.rows, targets_nm, *readings_nm, strict=True)
+        for one, value_nm in zip(passes, values_nm, strict=True)
     ]
-    _check_unique(table, points)
+    _check_unique(table, [row for row in table.rows for _ in passes], points)
     return PointsTable(points, _simulated(table))
+
+
+def _layout(table: Table, columns: dict[str, Column]) -> tuple[Column, list[Pass]]:
+    """The targets and the readings. A long table is one pass, whose cycle and direction stand in each row."""
+    value = "position" if "position" in columns else "deviation"
+    if columns.keys() >= {"cycle", "direction"} or not any(map(is_pass, table.header.cells)):
+        _require(table, columns, ("target", "cycle", "direction", value), EXPECTED)
+        return columns["target"], [Pass(columns[value]._replace(name=value), None, None)]
+    if "target" not in columns and "position" in columns:
+        columns = {**columns, "target": columns["position"]}
+    _require(table, columns, ("target",), _EITHER)
+    passes = read_passes(table, [column.place for column in columns.values()])
+    if len(passes) * len(table.rows) > MAX_ROWS:
+        raise table.error(table.header, f"the table has more readings than the limit of {MAX_ROWS}")
+    if "cycle" not in columns and all(one.cycle is None for one in passes):
+        passes = [one._replace(cycle=1) for one in passes]
+    _check_passes(table, columns, passes)
+    return columns["target"], passes
+
+
+def _check_passes(table: Table, columns: dict[str, Column], passes: Sequence[Pass]) -> None:
+    seen = set()
+    for one in passes:
+        for role, given in (("direction", one.direction), ("cycle", one.cycle)):
+            if (given is None) != (role in columns):
+                cause = "is missing" if given is None else "is also given by a column of its own"
+                raise table.error(
+                    table.header, f"the {role} of this pass {cause}; {EXAMPLE}", one.column.place
+                )
+        if one.column.power is None:
+            raise table.error(table.header, f"the unit is missing; {EXAMPLE}", one.column.place)
+        if (one.cycle, one.direction) in seen:
+            cause = f"duplicate pass: another column has the same cycle and direction; {EXAMPLE}"
+            raise table.error(table.header, cause, one.column.place)
+        seen.add((one.cycle, one.direction))
+
+
+def _check_not_positions(
+    table: Table, column: Column, targets_nm: Sequence[Decimal], values_nm: Sequence[Decimal]
+) -> None:
+    """A pass holds deviations unless its heading says otherwise, and no deviation is as large as the travel."""
+    size = max(targets_nm) - min(targets_nm) or abs(targets_nm[0])
+    if not column.name and size and max(map(abs, values_nm)) > size / 4:
+        cause = "these look like positions, not deviations; put 'position' or 'deviation' in the heading"
+        raise table.error(table.header, cause, column.place)
+
+
+def _recognised(cells: Sequence[str]) -> int:
+    short = [cell for cell in cells if len(cell) < 100]
+    roles = {ROLES.get(column_of(0, cell).name) for cell in short} - {None}
+    passes = [cell for cell in short if is_pass(cell)] if roles & {"target", "position"} else []
+    # A title split at its spaces may hold three of the words, and must not outscore a header of passes.
+    if any(re.search(r"\d", cell) or UNITS.keys() & words(cell) for cell in passes):
+        return max(2 * len(roles), 7)
+    return 2 * len(roles) + bool(passes) if len(roles) > 1 or passes else 0
 
 
 def _simulated(table: Table) -> bool:
@@ -99,37 +137,23 @@ def _simulated(table: Table) -> bool:
     return any(_FLAGS.get(row.cells[place].lower(), True) for row in table.rows for place in places)
 
 
-def _column(place: int, heading: str) -> _Column:
-    parts = words(heading)
-    if len(parts) > 1 and parts[-1] in _UNITS:
-        return _Column(place, " ".join(parts[:-1]).removesuffix(" in"), _UNITS[parts[-1]])
-    if len(parts) == 1 and (joined := re.fullmatch(r"(target|deviation|position)(nm|um|μm|mm)", parts[0])):
-        return _Column(place, joined[1], _UNITS[joined[2]])
-    return _Column(place, " ".join(parts), None)
-
-
-def _recognised(cells: Sequence[str]) -> int:
-    roles = {_ROLES.get(_column(0, cell).name) for cell in cells if len(cell) < 100} - {None}
-    return len(roles) if len(roles) > 1 else 0
-
-
 def _with_units_row(table: Table) -> Table:
     """Units that stand in a row of their own, below the header, join their headings."""
     units = ["".join(words(cell)) for cell in table.rows[0].cells] if table.rows else []
-    if not any(unit in _UNITS for unit in units) or any(unit[:1].isdigit() for unit in units):
+    if not any(unit in UNITS for unit in units) or any(unit[:1].isdigit() for unit in units):
         return table
     pairs = zip(table.header.cells, units, strict=True)
     headings = [
-        f"{heading} [{unit}]" if unit in _UNITS and _column(0, heading).power != _UNITS[unit] else heading
+        f"{heading} [{unit}]" if unit in UNITS and column_of(0, heading).power != UNITS[unit] else heading
         for heading, unit in pairs
     ]
     return replace(table, header=Row(table.header.line, headings), rows=table.rows[1:])
 
 
-def _columns(table: Table) -> dict[str, _Column]:
-    every = [_column(place, heading) for place, heading in enumerate(table.header.cells)]
-    columns: dict[str, _Column] = {}
-    for role, names in _NAMES.items():
+def _columns(table: Table) -> dict[str, Column]:
+    every = [column_of(place, heading) for place, heading in enumerate(table.header.cells)]
+    columns: dict[str, Column] = {}
+    for role, names in NAMES.items():
         found = [c for c in every if c.name == names[0]] or [c for c in every if c.name in names]
         if not found or (role == "position" and "deviation" in columns):
             continue
@@ -137,14 +161,17 @@ def _columns(table: Table) -> dict[str, _Column]:
             both = " and ".join(quoted(table.header.cells[column.place]) for column in found[:2])
             raise table.error(table.header, f"the columns {both} both give the {role}; remove or rename one")
         columns[role] = found[0]
-    for role in ("target", "cycle", "direction", "position" if "position" in columns else "deviation"):
-        if role not in columns:
-            seen = ", ".join(quoted(heading) for heading in table.header.cells[:12])
-            raise table.error(table.header, f"no {role} column among {seen}; the table needs {EXPECTED}")
     return columns
 
 
-def _kept(table: Table, superseded: _Column | None) -> Table:
+def _require(table: Table, columns: dict[str, Column], roles: Sequence[str], expected: str) -> None:
+    for role in roles:
+        if role not in columns:
+            seen = ", ".join(quoted(heading) for heading in table.header.cells[:12])
+            raise table.error(table.header, f"no {role} column among {seen}; the table needs {expected}")
+
+
+def _kept(table: Table, superseded: Column | None) -> Table:
     """An exported run also lists the points of a cycle that was interrupted and measured again."""
     if superseded is None:
         return table
@@ -155,7 +182,7 @@ def _kept(table: Table, superseded: _Column | None) -> Table:
     return replace(table, rows=rows, open_ended=table.open_ended and rows[-1:] == table.rows[-1:])
 
 
-def _lengths_nm(table: Table, columns: Sequence[_Column]) -> list[list[Decimal]]:
+def _lengths_nm(table: Table, columns: Sequence[Column]) -> list[list[Decimal]]:
     powers = []
     for column in columns:
         if column.power is None:
@@ -168,12 +195,12 @@ def _lengths_nm(table: Table, columns: Sequence[_Column]) -> list[list[Decimal]]
     return [[value.scaleb(power) for value in values] for values, power in zip(numbers, powers, strict=True)]
 
 
-def _drop_unit(table: Table, column: _Column) -> None:
+def _drop_unit(table: Table, column: Column) -> None:
     """A spreadsheet's number format may repeat the heading's unit in every cell."""
     for row in table.rows:
         cell = re.fullmatch(r"(.{0,60}\d)\s*([^\W\d_]+)", row.cells[column.place])
-        if cell and (unit := "".join(words(cell[2]))) in _UNITS:
-            if _UNITS[unit] != column.power:
+        if cell and (unit := "".join(words(cell[2]))) in UNITS:
+            if UNITS[unit] != column.power:
                 raise table.error(row, f"{quoted(cell[0])} is not in the heading's unit", column.place)
             row.cells[column.place] = cell[1]
 
@@ -190,14 +217,14 @@ def _cycle(table: Table, row: Row, column: int) -> int:
 
 def _direction(table: Table, row: Row, column: int) -> Direction:
     text = table.text(row, column)
-    if (direction := _DIRECTIONS.get(re.sub(r"(?<=1)[.,]0+$", "", text.lower()))) is None:
+    if (direction := DIRECTIONS.get(re.sub(r"(?<=1)[.,]0+$", "", text.lower()))) is None:
         raise table.error(row, f"{quoted(text)} is not a direction; use up or down", column)
     return direction
 
 
-def _check_unique(table: Table, points: Sequence[Point]) -> None:
+def _check_unique(table: Table, rows: Sequence[Row], points: Sequence[Point]) -> None:
     lines: dict[tuple[float, int, Direction], int] = {}
-    for row, point in zip(table.rows, points, strict=True):
+    for row, point in zip(rows, points, strict=True):
         first = lines.setdefault((target_key(point.target_mm), point.cycle, point.direction), row.line)
         if first != row.line:
             which = f"target {point.target_mm:.12g} mm, cycle {point.cycle}, {point.direction}"

@@ -8,11 +8,14 @@ from daq.files.points import read_points_table
 
 
 def evaluate_file(path: Path) -> tuple[dict[str, Any], list[Point]]:
-    points, simulated = read_points_table(path)
+    points, simulated, caution = read_points_table(path)
+    document = evaluate(points).document()
+    if caution:
+        document["notes"].append({"code": "untested_format", "message": caution})
     return {
         "run_id": None,
         "source": path.name,
         "outcome": "completed",
         "simulated": simulated,
-        **evaluate(points).document(),
+        **document,
     }, points

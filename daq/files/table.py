@@ -5,11 +5,9 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import NamedTuple
 
 from daq.errors import InputError
-from daq.files.text import read_text
 
 MAX_ROWS, MAX_TITLE_LINES = 100_000, 200
 
@@ -21,6 +19,8 @@ _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 # A spreadsheet's error value also starts with #, and its row must not vanish as a comment.
 _COMMENT = re.compile(r"#(?!N/?A|NV|#|[A-Z/0]+[!?])|//|```|[-=:+_ ]{3,}$")
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\S+(?: [(\[][^)\]]*[)\]])?)')
+
+Recognise = Callable[[Sequence[str]], int]
 
 
 class Row(NamedTuple):
@@ -49,12 +49,12 @@ class Table:
         return cell
 
 
-def read_table(path: Path | str, recognise: Callable[[Sequence[str]], int], expected: str) -> Table:
-    """`recognise` counts the columns that it knows in a row, and the row with the most is the header.
+def table_of_text(text: str, source: str, recognise: Recognise, expected: str) -> Table:
+    """`recognise` scores a row by the columns that it knows in it, and the best row is the header.
 
     `expected` names the columns, for the message where there is no such row.
     """
-    source, text = str(path), read_text(path).translate(_INVISIBLE)
+    text = text.translate(_INVISIBLE)
     if not text.strip():
         raise InputError(f"{source}: the file is empty")
     lines = text.split("\n")
@@ -63,12 +63,19 @@ def read_table(path: Path | str, recognise: Callable[[Sequence[str]], int], expe
     if not (found := _find_header(lines, recognise)):
         raise InputError(f"{source}: found no header row; the table needs the columns {expected}")
     header, *body = _records(lines, *found, source)
+    return table_of_rows(source, found[1], header, body, len(lines))
+
+
+def table_of_rows(
+    source: str, separator: str, header: Row, body: Sequence[Row], last_line: int | None
+) -> Table:
+    """A sheet has no separator, and no last line within which it could be cut off."""
     rows = _data_rows(header, body)
-    if found[1] == _SPACES and header.cells[0] == "#" and rows and len(rows[0].cells) < len(header.cells):
+    if separator == _SPACES and header.cells[0] == "#" and rows and len(rows[0].cells) < len(header.cells):
         del header.cells[0]  # NumPy and gnuplot write the header as a comment.
     if len(rows) > MAX_ROWS:
         raise _too_long(source)
-    table = Table(source, found[1], header, rows, bool(rows) and rows[-1].line == len(lines))
+    table = Table(source, separator, header, rows, bool(rows) and rows[-1].line == last_line)
     _square(table)
     return table
 
@@ -87,7 +94,7 @@ def _too_long(source: str) -> InputError:
     return InputError(f"{source}: the table is longer than the limit of {MAX_ROWS} rows")
 
 
-def _find_header(lines: Sequence[str], recognise: Callable[[Sequence[str]], int]) -> tuple[int, str] | None:
+def _find_header(lines: Sequence[str], recognise: Recognise) -> tuple[int, str] | None:
     best, found = 0, None
     for start, line in enumerate(lines[:MAX_TITLE_LINES]):
         for separator in _SEPARATORS:
@@ -108,7 +115,7 @@ def _find_header(lines: Sequence[str], recognise: Callable[[Sequence[str]], int]
 def _records(lines: Sequence[str], start: int, separator: str, source: str) -> Iterator[Row]:
     if separator == _SPACES:
         for number, line in enumerate(lines[start:], start + 1):
-            yield Row(number, [_clean(inner or bare) for inner, bare in _SPACED_CELL.findall(line)])
+            yield Row(number, [clean(inner or bare) for inner, bare in _SPACED_CELL.findall(line)])
         return
     # Strict, since an open quote would otherwise swallow the rows below it. Padding is no such fault.
     padding = re.compile(rf'(?<=") +(?={re.escape(separator)}|$)')
@@ -117,16 +124,16 @@ def _records(lines: Sequence[str], start: int, separator: str, source: str) -> I
     number = start + 1
     try:
         for cells in reader:
-            yield Row(number, [_clean(cell) for cell in cells])
+            yield Row(number, [clean(cell) for cell in cells])
             number = start + reader.line_num + 1
     except csv.Error:
         cause = "a quotation mark is misplaced or never closed, or a cell is far too long"
         raise InputError(f"{source}: line {number}: {cause}") from None
 
 
-def _clean(cell: str) -> str:
+def clean(cell: str) -> str:
     """Without padding, and without the guards that make a spreadsheet keep a value as text."""
-    cell = cell.strip() if cell.isascii() else cell.translate(_FULL_WIDTH).strip()
+    cell = cell.strip() if cell.isascii() else cell.translate(_FULL_WIDTH).translate(_INVISIBLE).strip()
     if cell.startswith('="') and cell.endswith('"'):
         return cell[2:-1].strip()
     return cell.strip("'") if cell.startswith("'") else cell

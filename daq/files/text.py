@@ -30,7 +30,10 @@ _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
 
 def read_text(path: Path | str, max_bytes: int = MAX_BYTES) -> str:
     """The file's text, with no byte-order mark and with every line ending as \\n."""
-    data = _read_bytes(Path(path), max_bytes)
+    return text_of(read_bytes(Path(path), max_bytes), path)
+
+
+def text_of(data: bytes, path: Path | str) -> str:
     for start, kind in _FORMATS.items():
         if data.startswith(start):
             raise InputError(f"{path}: this is {kind}, not text; save it as plain text (a table as CSV)")
@@ -43,7 +46,7 @@ def read_text(path: Path | str, max_bytes: int = MAX_BYTES) -> str:
     return text
 
 
-def _read_bytes(path: Path, max_bytes: int) -> bytes:
+def read_bytes(path: Path, max_bytes: int = MAX_BYTES) -> bytes:
     try:
         # Windows answers "permission denied" when a folder is opened.
         if stat.S_ISDIR(path.stat().st_mode):

@@ -3,11 +3,12 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from daq.reports import budget, common, plots
+from daq.reports import budget, common, plots, remarks
 from daq.reports.blocks import Body, Fact, Grid, Notice, Paragraph, Section, section
 from daq.reports.model import Report
 from daq.reports.parameters import KEYS, parameters, symbol, verdict
 from daq.reports.units import LengthUnit, counted, exact_decimals, fixed, length_unit, plain
+from daq.reports.verification import applied, before_and_after
 
 BASIS = "The formulas follow published descriptions of ISO 230-2. The software is not certified to it."
 _COLUMNS = {
@@ -37,9 +38,12 @@ def sections(report: Report) -> Body:
             common.outcome(
                 report, counted(len(report.points), "point"), "Departures from the standard:", _ENOUGH
             ),
+            remarks.outlier_notice(result),
+            applied(report),
             budget.incomplete(uncertainty),
             common.identity(report, *_extent(result)),
             None if result.get("run_id") else Paragraph(_FILE, "note"),
+            remarks.notes(result),
         ),
         verdict(result, unit),
         section(
@@ -49,8 +53,11 @@ def sections(report: Report) -> Body:
         ),
     ]
     rest = [
+        *before_and_after(report),
         *_corrected(report, unit),
         section("Results at each target", _targets(result, unit) if report.points else None),
+        remarks.outliers(result, unit),
+        remarks.vdi3441(result, unit),
         *budget.sections(values, uncertainty, unit),
         *common.closing(report),
     ]
