@@ -14,6 +14,7 @@ from simulators.spec import StageSpec
 HISTORY = 20_000
 """At least this many of the latest motions are remembered."""
 _FULL_RINGING_MM = 0.01
+_SPEED_STEP_S = 1e-4
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,10 @@ class Carriage:
         ripple = ([stage.periodic_error_nm], [math.tau / stage.period_mm], [self._rng.uniform(0, math.tau)])
         self._form_nm = smooth + Waves(*map(np.array, ripple))
         self._jitter_nm = Waves.drift(self._rng, stage.jitter_nm, 1 / 300, 1 / 30, 0)
+        if stage.vibration_nm:
+            line = ([stage.vibration_nm], [math.tau * stage.vibration_hz], [0.0])
+            self._jitter_nm += Waves(*map(np.array, line))
+        self._stuck_mm = stage.start_mm
         self._play = 0.0
         """Which side of its play the drive is on, from -1 to 1."""
         self._legs = [Leg(0.0, 0.0, Profile(stage, stage.start_mm))]
@@ -79,7 +84,8 @@ class Carriage:
         if profile.ramps and self._stage.reversal_nm:
             self._play = min(1.0, max(-1.0, self._play + 2e6 * heading / abs(self._stage.reversal_nm)))
         scatter = self._rng.gauss(0, self._stage.scatter_nm)
-        offsets = (offset, scatter - self._play * self._stage.reversal_nm / 2 if profile.ramps else offset)
+        rest_nm = scatter - self._play * self._stage.reversal_nm / 2 + self._stick_nm(profile.rest_mm)
+        offsets = (offset, rest_nm if profile.ramps else offset)
         heat = float(before.warming_k(now))
         self._legs.append(
             Leg(t, max(t, profile.end_s), profile, offsets, vigour * self._stage.ringing_nm, heat)
@@ -108,7 +114,22 @@ class Carriage:
         """As it would be at 20 °C."""
         commanded = self.commanded_mm(t)
         error_nm = self.systematic_nm(commanded) + self._piecewise(Leg.offset_nm, t) + self._jitter_nm(t)
-        return commanded + 1e-6 * error_nm
+        return commanded + 1e-6 * error_nm + self._ripple_mm(t)
+
+    def _ripple_mm(self, t: Floats) -> Floats | float:
+        if not self._stage.speed_ripple_pct:
+            return 0.0
+        speed = (self.commanded_mm(t) - self.commanded_mm(t - _SPEED_STEP_S)) / _SPEED_STEP_S
+        rate = math.tau * self._stage.speed_ripple_hz
+        return floats(0.01 * self._stage.speed_ripple_pct * speed / rate * np.sin(rate * t))
+
+    def _stick_nm(self, rest_mm: float) -> float:
+        """How far friction leaves the carriage from where it is sent."""
+        short_nm = (self._stuck_mm - rest_mm) * 1e6
+        if round(abs(short_nm), 3) < self._stage.smallest_step_nm:
+            return short_nm
+        self._stuck_mm = rest_mm
+        return 0.0
 
     def _place(self, legs: list[Leg], t: float) -> int:
         place = bisect.bisect_right(legs, t, key=lambda leg: leg.start_s) - 1

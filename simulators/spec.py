@@ -86,6 +86,14 @@ class StageSpec(Table):
     reversal_nm: float = 40.0
     scatter_nm: Size = 8.0
     jitter_nm: Size = 1.5
+    vibration_nm: Size = 0.0
+    """The amplitude of one sine, on top of the jitter."""
+    vibration_hz: Positive = 50.0
+    smallest_step_nm: Size = 0.0
+    """The carriage sticks until it is asked to be this far from where it last stopped."""
+    speed_ripple_pct: Size = 0.0
+    """The amplitude of a sine in the speed, as a share of the commanded speed."""
+    speed_ripple_hz: Positive = 25.0
     self_heating_k: Size = 0.1
     """What the stage would warm by if it never rested."""
     self_heating_lag_s: Positive = 900.0

@@ -10,7 +10,7 @@ from daq.config.rig import Rig
 from daq.errors import InputError
 from daq.runs.drift import drift_reach_mm
 from daq.runs.forecast import forecast
-from daq.runs.plan import DriftPlan, Plan, Specification, plan_from
+from daq.runs.plan import DriftPlan, Plan, PositioningPlan, Specification, plan_from
 from daq.runs.program import expand
 
 SPREAD = {"start_mm": "From, mm", "end_mm": "To, mm", "points": "Targets"}
@@ -67,6 +67,7 @@ def plan_of(form: Form) -> Plan:
 
 
 def preview(plan: Plan, rig: Rig, travel_mm: tuple[float, float]) -> Preview:
+    assert isinstance(plan, PositioningPlan | DriftPlan), "the form offers no other kind"
     settings = plan.settings(rig.defaults)
     low, high = (
         drift_reach_mm(plan, settings) if isinstance(plan, DriftPlan) else expand(plan, settings).reach_mm

@@ -53,7 +53,8 @@ def _row(run: Run) -> dict[str, str]:
     return {
         "run_id": run.run_id,
         "started": timestamp(run.started_at).removesuffix(" UTC"),
-        "kind": ("Drift" if run.kind == "drift" else "ISO 230-2") + ", simulated" * run.simulated,
+        "kind": ("ISO 230-2" if run.kind == "iso230-2" else run.kind.capitalize())
+        + ", simulated" * run.simulated,
         "outcome": run.outcome or "not ended",
         **{key: run.plan.get(key, "") for key in TEXTS},
     }

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from daq import __version__
 from daq.config.lab import Lab
 from daq.errors import InputError
-from daq.reports import common, drift, positioning
+from daq.reports import common, drift, dynamic, positioning, sweep
 from daq.reports.blocks import Body, Content, Fact, Facts, section
 from daq.reports.calibration import overdue_notice
 from daq.reports.logo import read_logo
@@ -14,6 +14,10 @@ from daq.reports.model import Report
 _KINDS: dict[str, tuple[str, Callable[[Report], Body], str]] = {
     "iso230-2": ("Positioning test, ISO 230-2", positioning.sections, positioning.BASIS),
     "drift": ("Drift test", drift.sections, ""),
+    "jitter": ("In-position jitter", dynamic.sections, ""),
+    "settle": ("Move and settle", dynamic.sections, ""),
+    "step": ("Minimum incremental step", dynamic.sections, ""),
+    "sweep": ("Constant-speed sweep", sweep.sections, ""),
 }
 """The title, the sections, and what the footer adds."""
 

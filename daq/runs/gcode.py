@@ -10,8 +10,9 @@ from daq.config.rig import Rig
 from daq.errors import InputError
 from daq.runs import guards, route
 from daq.runs.kinds import KINDS
-from daq.runs.plan import DriftPlan, Plan
+from daq.runs.plan import DriftPlan, JitterPlan, Plan, PositioningPlan
 from daq.runs.program import Program, expand, run_up_mm
+from daq.runs.states import Refused
 
 _TEXTS = ("stage_name", "stage_serial", "operator", "note")
 _COMMENT_LENGTH = 60
@@ -21,6 +22,8 @@ def gcode(rig: Rig, plan: Plan, from_step: int = 0) -> str:
     """With `from_step`, the rest of the program for a run that is resumed. Raises Refused as `start` would."""
     if rig.stage.connected or rig.stage.travel_mm is None:
         raise InputError('a program is for a stage with no connection: [stage] driver = "none"')
+    if not isinstance(plan, PositioningPlan | DriftPlan | JitterPlan):
+        raise Refused("no_connection", f"a {plan.kind} test needs a connection to the stage")
     settings, (low, high) = plan.settings(rig.defaults), rig.stage.travel_mm
     route.require_suitable(rig, plan)
     guards.within(rig, (low, high), KINDS[plan.kind].reach_mm(plan, settings), settings.speed_mm_s)
@@ -35,7 +38,7 @@ def comment(label: str, text: str = "") -> str:
 
 
 class _Writer:
-    def __init__(self, rig: Rig, plan: Plan) -> None:
+    def __init__(self, rig: Rig, plan: PositioningPlan | DriftPlan | JitterPlan) -> None:
         self._rig, self._plan = rig, plan
         self._machine = rig.stage.machine
         self._settings = plan.settings(rig.defaults)
@@ -48,7 +51,7 @@ class _Writer:
         yield from (comment(key, text) for key in _TEXTS if (text := getattr(plan, key)))
         yield comment("start the run first, then this program from its top")
         yield "G21 G90 G94"
-        if isinstance(plan, DriftPlan):
+        if isinstance(plan, DriftPlan | JitterPlan):
             _require_start(from_step, [0])
             yield from self._datum(plan.position_mm, "up")
         else:

@@ -1,17 +1,23 @@
 """Jitter, settling and the smallest step, each against what the simulator was given."""
 
+import asyncio
 import math
+import time
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+from daq.acquisition.samples import Flag, Samples
 from daq.cli.show_result import print_result
 from daq.config.lab import Lab
 from daq.reports.html import render_html
 from daq.reports.sources import report_of_run
+from daq.runs.capture import Capturing
 from daq.runs.logbook import stored_history
 from daq.runs.reprocess import reprocess
 from daq.runs.stored import load_run
+from tests.service.test_unconnected import QUIET, RIG, Shop
 from tests.support.lab import make_rig, make_world, open_lab, refusal
 
 JITTER = {"kind": "jitter", "position_mm": 1.0, "duration_s": 2.0, "remove": "line", "highest_hz": 200}
@@ -91,3 +97,32 @@ async def test_the_smallest_step_and_the_reversal(tmp_path, capsys):
         assert (large["reversal_nm"], large["dropped"]) == (pytest.approx(50, abs=4), 2)
         assert [one.code for one in result.departures] == ["few_steps", "record_short"]
         assert all("35 nm" in text for text in shown(lab, result, capsys))
+
+
+async def test_an_unconnected_stage_has_its_jitter_measured_and_nothing_else(tmp_path):
+    world = make_world(RIG, quick=False, stage={"jitter_nm": 5})
+    async with open_lab(tmp_path, RIG, world, mqtt=QUIET) as lab:
+        for plan in (SETTLE, STEP):
+            assert (await refusal(lab.client.start(plan)))[0] == "no_connection"
+        shop = Shop(lab, tmp_path, {"kind": "jitter", "position_mm": 3, "duration_s": 0.5})
+        assert await shop.go() is None
+        assert (await lab.client.result(shop.run_id)).jitter["s_nm"] == pytest.approx(5, rel=0.2)
+
+
+async def test_a_polled_board_is_refused(tmp_path):
+    async with open_lab(tmp_path, make_rig(laser={"driver": "zygo-zmi"})) as lab:
+        assert (await refusal(lab.client.start(JITTER)))[0] == "polled_board"
+        assert not lab.bench.moves()
+
+
+async def test_lost_samples_void_a_record():
+    capturing = Capturing(SimpleNamespace(laser=SimpleNamespace(ready=True)))
+    began = asyncio.ensure_future(capturing.begin())
+    await asyncio.sleep(0)
+    for first in (0, 10, 21):
+        assert capturing.doubt is None
+        counts = np.zeros((1, 10), np.int64)
+        capturing.feed(Samples(first, time.monotonic(), 1000.0, 1, counts, Flag.NONE, None, 0))
+    await began
+    await capturing.hold(60)
+    assert capturing.doubt == "samples were lost"

@@ -21,7 +21,7 @@ class FileButtons:
         with box("line"):
             self._button("PDF report", ".pdf", look="unelevated")
             self._button("HTML report", ".html")
-            if result["kind"] != "drift":
+            if result["kind"] == "iso230-2":
                 self._button("Certificate XML", ".xml")
         with box("line"):
             self._table = ui.select(_TABLES, label="Data", value="points").props("outlined dense")
