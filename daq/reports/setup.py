@@ -16,6 +16,7 @@ _SETTINGS = (
     ("duration_s", "Planned duration", "s"),
     ("speed_mm_s", "Feed rate", "mm/s"),
     ("overrun_mm", "Overrun", "mm"),
+    ("run_up_mm", "Run-up", "mm"),
     ("dwell_s", "Dwell after a move", "s"),
     ("average_s", "Averaging time", "s"),
     ("steady_nm", "Steadiness limit", "nm"),
@@ -56,6 +57,8 @@ def compensation(report: Report) -> Iterator[Fact]:
     )
     alpha = used["scale_alpha_ppm_per_k"]
     yield Fact("Reduced to 20 °C", "No" if alpha is None else f"Yes, with α = {plain(alpha)} ppm/K")
+    if cyclic := used.get("cyclic"):
+        yield Fact("Cyclic error", f"Corrected by {cyclic['first_nm']:g} nm and {cyclic['second_nm']:g} nm")
     if typed := used["typed_in"]:
         yield Fact("Typed in, not measured", "\n".join(_typed(report.rig or {}, key) for key in typed))
 

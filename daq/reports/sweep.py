@@ -88,5 +88,6 @@ def _folded(cyclic: Document) -> Figure:
         axes.set(xlabel="Phase within a fringe (°)", ylabel="Error (nm)", xticks=range(0, 361, 45))
         figure.legend(loc="outside upper center", ncols=2)
         return Figure(
-            _svg(figure), "The mean of all fringes with the motion taken off, and the fit as a line."
+            _svg(figure),
+            "The mean of all fringes less the motion, and the fit. Vibration in step with the fringes shows too.",
         )

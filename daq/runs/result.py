@@ -52,4 +52,5 @@ def _compensation(rig: Rig) -> dict[str, Any]:
         "loop_members": len(rig.loop),
         "scale_alpha_ppm_per_k": rig.scale.alpha_ppm_per_k if rig.scale else None,
         "typed_in": [key for key, sensor in rig.sensors.items() if sensor.value is not None],
+        **({"cyclic": rig.laser.cyclic.model_dump()} if rig.laser.cyclic else {}),
     }
