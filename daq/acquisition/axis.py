@@ -127,11 +127,13 @@ class Axis:
 
     async def confirm_stop(self) -> None:
         """Wait until the motion has ended, repeating the stop while it has not."""
-        deadline_s = time.monotonic() + STOP_TIMEOUT_S
-        while self.latest and time.monotonic() < deadline_s:
+        since_s = time.monotonic()
+        while self.latest and time.monotonic() < since_s + STOP_TIMEOUT_S:
             with suppress(TimeoutError):
                 async with asyncio.timeout(STOP_REPEAT_S):
-                    poll = await self.next_poll()
+                    self._wake.set()
+                    # Any status since the first stop will do: one may take longer than the repeats are apart.
+                    poll = await self._poll_after(since_s)
                     while poll.status.moving:
                         poll = await self._poll_after(poll.answered_s)
                     self._stop_owed = False
