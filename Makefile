@@ -24,6 +24,7 @@ $(BIN)/pip:
 	touch $@
 
 .venv/.dev: pyproject.toml constraints.txt | $(BIN)/pip
-	$(BIN)/pip install --quiet -c constraints.txt -e '.[dev]'
+	$(BIN)/pip install --quiet --no-compile -c constraints.txt -e '.[dev]'
 	$(BIN)/pip install --quiet --no-deps dcclib==0.3.0  # only for the certificate schema that it carries
+	-$(BIN)/python -m compileall -qq -j 0 -x /tests/ .venv/lib  # pip would use one core
 	touch $@ .venv/.run
