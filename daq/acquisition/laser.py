@@ -40,6 +40,8 @@ class Laser:
         self.latest: Samples | None = None
         self.signal = False
         """Whether the beam is there now, whatever happened to the count before."""
+        self.polled = False
+        """Whether the samples are polls, and so unevenly spaced."""
         self.latency_s = self.datum_mm = 0.0
         self.next_sample = 0
         """Sample numbers rise through every reconnection, and leave a hole wherever samples were lost."""
@@ -51,6 +53,7 @@ class Laser:
         self.latency_s = board.latency_s
         try:
             block = await board.read()
+            self.polled = block.polled_s is not None
             while True:
                 block = await self._segment(board, block)
         finally:

@@ -71,4 +71,4 @@ def judged(error_nm: Floats, window: int, criterion: Criterion) -> Floats:
 def _sums(values: Floats, window: int) -> Floats:
     """Summed from the end, so that the millimetres of the move do not round the nanometres after it."""
     to_end = np.append(np.cumsum(values[::-1])[::-1], 0.0)
-    return to_end[:-window] - to_end[window:]
+    return np.asarray(to_end[:-window] - to_end[window:], np.float64)

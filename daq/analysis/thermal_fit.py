@@ -97,9 +97,7 @@ class _Problem:
 
     def refine(self, lags_s: Floats, weights: Floats) -> Floats:
         bounds = (0.0, self.longest_s)
-        found = least_squares(
-            lambda x: self._misfit(x, weights), lags_s, bounds=bounds, ftol=1e-6, max_nfev=30
-        )
+        found = least_squares(self._misfit, lags_s, args=(weights,), bounds=bounds, ftol=1e-6, max_nfev=30)
         return np.asarray(found.x, np.float64)
 
     def noise(self, lags_s: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:

@@ -24,7 +24,7 @@ class Trace:
     """A message may be heard twice, or after the database has given its point. Neither changes anything."""
 
     run_id: str
-    drift: bool
+    kind: str
     plan: Mapping[str, Any] = field(default_factory=dict)
     """Empty until the run has been read from the database."""
     marks: dict[int, Mark] = field(default_factory=dict)
@@ -34,6 +34,15 @@ class Trace:
     """Where a drift test paused, and so went on from a new zero."""
     last: Mark | None = None
     changes: int = 0
+
+    @property
+    def drift(self) -> bool:
+        return self.kind == "drift"
+
+    @property
+    def has_deviations(self) -> bool:
+        """The points of the other kinds only mark their records."""
+        return self.kind in ("iso230-2", "drift")
 
     def hear(self, message: Point | Event) -> None:
         if message.run_id != self.run_id:
@@ -45,7 +54,7 @@ class Trace:
             self._set_aside(getattr(message, "first_step", 0), message.time)
 
     def add(self, step: int, time_s: float, mark: Mark) -> None:
-        if self.last and mark.time <= self.last.time:
+        if not self.has_deviations or (self.last and mark.time <= self.last.time):
             return
         if self.drift:
             if self.last and mark.cycle != self.last.cycle:
@@ -65,7 +74,7 @@ class Trace:
 
 def stored_trace(archive: Archive, run_id: str, revision: int = LIVE) -> Trace:
     run = archive.run(run_id)
-    trace = Trace(run_id, run.kind == "drift", run.plan)
+    trace = Trace(run_id, run.kind, run.plan)
     for point in archive.each_point(run_id, revision):
         if point.counts:
             trace.add(point.step, point.time_s, _mark(point, run.time(point.time_s)))

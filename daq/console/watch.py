@@ -119,14 +119,14 @@ class Watch:
                     self.rig = Rig.model_validate(message.configuration)
                 self._reread.set()
             case State(run_id=str(run_id)) if self.trace is None or self.trace.run_id != run_id:
-                self.trace = Trace(run_id, drift=message.cycle is None)
+                self.trace = Trace(run_id, message.kind or "iso230-2")
                 self._reread.set()
             case Result():
                 state = self.last(State)
                 if (self.trace is None or self.trace.run_id != message.run_id) and not (
                     state and state.run_id
                 ):
-                    self.trace = Trace(message.run_id, drift=message.kind == "drift")
+                    self.trace = Trace(message.run_id, message.kind)
                 self._reread.set()
             case Environment():
                 self._extend_trend(message)

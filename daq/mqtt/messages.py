@@ -53,6 +53,7 @@ class State(Message):
 
     state: Literal["idle", "preparing", "running", "paused", "fault"]
     run_id: str | None
+    kind: str | None = None
     activity: str | None = None
     reason: Reason | None = Field(
         None, description="Why the rig paused, faulted, or ended its last work early"

@@ -58,7 +58,7 @@ def refusal(report: Report) -> str | None:
     if not result.get("run_id"):
         return "a file of points does not say when, how or with what uncertainty it was measured"
     if result.get("kind", "iso230-2") != "iso230-2":
-        return f"a {result['kind']} test describes the rig, and calibrates no stage"
+        return f"only an ISO 230-2 test has a certificate, and this is a {result['kind']} test"
     if result["outcome"] != "completed":
         return f"the run is incomplete ({result['outcome'] or 'it has not ended'})"
     if any(departure["code"] == "count_slipped" for departure in result["departures"]):

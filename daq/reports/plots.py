@@ -24,11 +24,11 @@ from daq.reports.units import LengthUnit, length_unit
 _WIDTH_IN, _MOST_MARKERS = 8.6, 2000
 _INK = "#1c2733"
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
-_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", _INK)
-_WAYS = (("up", "↑", "^", _COLOURS[0]), ("down", "↓", "v", _COLOURS[1]))
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", _INK)
+WAYS = (("up", "↑", "^", COLOURS[0]), ("down", "↓", "v", COLOURS[1]))
 _TRACES = (
-    ("compensated_nm", "With compensation", _COLOURS[0]),
-    ("uncompensated_nm", "Without", _COLOURS[1]),
+    ("compensated_nm", "With compensation", COLOURS[0]),
+    ("uncompensated_nm", "Without", COLOURS[1]),
 )
 _STYLE: dict[Any, Any] = {
     "font.size": 9,
@@ -55,40 +55,40 @@ def deviations(report: Report, unit: LengthUnit) -> Figure:
     """The standard's plot: readings, the mean and its ±2s band for each direction, and the two-way mean."""
     targets = report.result["targets"]
     x_mm = _column(targets, "target_mm")
-    with _figure("deviations", 3.5) as figure:
+    with new_figure("deviations", 3.5) as figure:
         axes = figure.add_subplot()
-        for way in _WAYS:
+        for way in WAYS:
             _draw_direction(axes, report, unit, *way)
         if np.isfinite(mean := _column(targets, "mean_nm") / unit.size_nm).any():
-            axes.plot(x_mm, mean, color=_INK, linewidth=1.6, marker=_dot(targets), label="Two-way mean")
+            axes.plot(x_mm, mean, color=_INK, linewidth=1.6, marker=dot_for(targets), label="Two-way mean")
         margin_mm = 0.03 * (x_mm[-1] - x_mm[0]) or 1.0
         axes.set_xlim(x_mm[0] - margin_mm, x_mm[-1] + margin_mm)
         axes.set(xlabel="Target position (mm)", ylabel=f"Deviation ({unit.symbol})")
         figure.legend(loc="outside upper center", ncols=7, columnspacing=1.2, handletextpad=0.5, fontsize=8.5)
         return Figure(
-            _svg(figure), "Deviation from the target along the travel, for each direction of approach."
+            svg_of(figure), "Deviation from the target along the travel, for each direction of approach."
         )
 
 
 def trends(panels: Sequence[Panel]) -> Figure:
     symbol, size_s = _time_unit(max(series.times_s[-1] for panel in panels for series in panel.series))
-    with _figure("trends", 0.45 + 1.1 * len(panels)) as figure:
+    with new_figure("trends", 0.45 + 1.1 * len(panels)) as figure:
         column = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
         for axes, panel in zip(column, panels, strict=True):
             _draw_panel(axes, panel, size_s)
         column[-1].set_xlabel(f"Time from the start ({symbol})")
-        return Figure(_svg(figure), "The environment and the corrections during the run.")
+        return Figure(svg_of(figure), "The environment and the corrections during the run.")
 
 
 def datum_visits(visits: Sequence[Sequence[float]], range_nm: float) -> Figure:
     times_s, values_nm = np.array(visits, float).T
     (symbol, size_s), unit = _time_unit(times_s[-1]), length_unit(values_nm)
-    with _figure("visits", 2.3) as figure:
+    with new_figure("visits", 2.3) as figure:
         axes = figure.add_subplot()
-        axes.plot(times_s / size_s, values_nm / unit.size_nm, "o-", color=_COLOURS[0], markersize=4)
+        axes.plot(times_s / size_s, values_nm / unit.size_nm, "o-", color=COLOURS[0], markersize=4)
         axes.set(xlabel=f"Time from the start ({symbol})", ylabel=f"At the datum ({unit.symbol})")
         return Figure(
-            _svg(figure), f"The deviation at each visit to the datum. Its range is {unit.text(range_nm)}."
+            svg_of(figure), f"The deviation at each visit to the datum. Its range is {unit.text(range_nm)}."
         )
 
 
@@ -96,7 +96,7 @@ def drift_traces(report: Report) -> Figure:
     """The compensated trace has a panel of its own as well, as it may be a hundred times smaller."""
     traces = {key: np.array(pairs, float).T for key, pairs in report.traces.items()}
     symbol, size_s = _time_unit(max(trace[0, -1] for trace in traces.values()))
-    with _figure("traces", 4.3) as figure:
+    with new_figure("traces", 4.3) as figure:
         column = figure.subplots(2, sharex=True, squeeze=False)[:, 0]
         for axes, shown in zip(column, (_TRACES, _TRACES[:1]), strict=True):
             unit = length_unit(value for key, _, _ in shown for value in traces[key][1])
@@ -110,14 +110,14 @@ def drift_traces(report: Report) -> Figure:
         figure.legend(handles=column[0].get_lines(), loc="outside upper center", ncols=2)
         caption = "Both traces, and below them the compensated one enlarged. A long trace keeps its extremes."
         breaks = " Grey marks a break, after which the laser was zeroed again." if report.breaks_s else ""
-        return Figure(_svg(figure), caption + breaks)
+        return Figure(svg_of(figure), caption + breaks)
 
 
 def allan(rows: Sequence[Mapping[str, Any]]) -> Figure | None:
     """None where there is nothing that a logarithmic axis can show."""
     if not any(row[key] > 0 for row in rows for key, _, _ in _TRACES):
         return None
-    with _figure("allan", 3.2) as figure:
+    with new_figure("allan", 3.2) as figure:
         axes = figure.add_subplot()
         for key, label, colour in _TRACES:
             values_nm = [row[key] or math.nan for row in rows]
@@ -129,7 +129,7 @@ def allan(rows: Sequence[Mapping[str, Any]]) -> Figure | None:
             axis.set_minor_formatter("")
         axes.set(xlabel="Averaging time τ (s)", ylabel="Allan deviation (nm)")
         figure.legend(loc="outside upper center", ncols=2)
-        return Figure(_svg(figure), "White noise falls as 1/√τ, and steady drift rises as τ.")
+        return Figure(svg_of(figure), "White noise falls as 1/√τ, and steady drift rises as τ.")
 
 
 def _time_unit(longest_s: float) -> tuple[str, int]:
@@ -155,7 +155,7 @@ def _draw_direction(
         label=f"Readings {arrow}",
         rasterized=len(points) > _MOST_MARKERS,
     )
-    axes.plot(x_mm, mean, color=colour, linewidth=1.4, marker=_dot(targets), label=f"Mean {arrow}")
+    axes.plot(x_mm, mean, color=colour, linewidth=1.4, marker=dot_for(targets), label=f"Mean {arrow}")
     if np.isfinite(s).any():
         low, high = mean - 2 * s, mean + 2 * s
         axes.fill_between(x_mm, low, high, color=colour, alpha=0.12, linewidth=0, label=f"±2s {arrow}")
@@ -169,8 +169,8 @@ def _draw_panel(axes: Axes, panel: Panel, size_s: float) -> None:
         axes.plot(
             times_s / size_s,
             values,
-            color=_COLOURS[index % len(_COLOURS)],
-            linestyle=("-", "--", ":")[index // len(_COLOURS) % 3],
+            color=COLOURS[index % len(COLOURS)],
+            linestyle=("-", "--", ":")[index // len(COLOURS) % 3],
             linewidth=1.1,
             marker="." if len(values) < 3 else "",
             label=series.label[:30],
@@ -192,12 +192,12 @@ def _column(targets: Sequence[Mapping[str, Any]], key: str) -> NDArray[np.float6
     return np.array([row[key] for row in targets], dtype=np.float64)
 
 
-def _dot(targets: Sequence[object]) -> str:
+def dot_for(targets: Sequence[object]) -> str:
     return "." if len(targets) <= 60 else ""
 
 
 @contextmanager
-def _figure(name: str, height_in: float) -> Iterator[matplotlib.figure.Figure]:
+def new_figure(name: str, height_in: float) -> Iterator[matplotlib.figure.Figure]:
     # A fixed salt makes the same report the same bytes.
     style: dict[Any, Any] = _STYLE | {"svg.hashsalt": name}
     with _STYLE_LOCK, matplotlib.rc_context(style), warnings.catch_warnings():
@@ -206,7 +206,7 @@ def _figure(name: str, height_in: float) -> Iterator[matplotlib.figure.Figure]:
         yield matplotlib.figure.Figure(figsize=(_WIDTH_IN, height_in), layout="constrained")
 
 
-def _svg(figure: matplotlib.figure.Figure) -> str:
+def svg_of(figure: matplotlib.figure.Figure) -> str:
     buffer = io.StringIO()
     figure.savefig(
         buffer, format="svg", dpi=200, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))

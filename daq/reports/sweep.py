@@ -9,7 +9,7 @@ from daq.files.toml_text import toml_table
 from daq.reports import common, sweep_text
 from daq.reports.blocks import Block, Body, Fact, Figure, Paragraph, section
 from daq.reports.model import Report
-from daq.reports.plots import _COLOURS, _figure, _svg
+from daq.reports.plots import COLOURS, new_figure, svg_of
 from daq.reports.units import counted, length_unit, plain
 
 Document = Mapping[str, Any]
@@ -48,35 +48,35 @@ def _cyclic(sweep: Document) -> list[Block]:
 def _along(traces: Document) -> Figure:
     following, ripple = (np.array(traces[key]).T for key in ("following_nm", "ripple_pct"))
     unit = length_unit(following[1])
-    with _figure("sweep", 3.0) as figure:
+    with new_figure("sweep", 3.0) as figure:
         upper, lower = figure.subplots(2, sharex=True, squeeze=False)[:, 0]
-        upper.plot(following[0], following[1] / unit.size_nm, color=_COLOURS[0], linewidth=0.8)
+        upper.plot(following[0], following[1] / unit.size_nm, color=COLOURS[0], linewidth=0.8)
         upper.set_ylabel(f"Following ({unit.symbol})")
-        lower.plot(*ripple, color=_COLOURS[1], linewidth=0.8)
+        lower.plot(*ripple, color=COLOURS[1], linewidth=0.8)
         lower.set(xlabel="Position (mm)", ylabel="Ripple (%)")
-        return Figure(_svg(figure), "Following error and speed ripple. A long trace keeps its extremes.")
+        return Figure(svg_of(figure), "Following error and speed ripple. A long trace keeps its extremes.")
 
 
 def _spectrum(traces: Document) -> Figure | None:
     if not (shown := [pair for pair in traces["spectrum_nm"] if pair[1] > 0]):
         return None
-    with _figure("sweep-spectrum", 2.8) as figure:
+    with new_figure("sweep-spectrum", 2.8) as figure:
         axes = figure.add_subplot()
-        axes.loglog(*np.array(shown).T, color=_COLOURS[0], linewidth=0.9)
+        axes.loglog(*np.array(shown).T, color=COLOURS[0], linewidth=0.9)
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_formatter("{x:g}")
             axis.set_minor_formatter("")
         axes.set(xlabel="Frequency (Hz)", ylabel="Amplitude (nm)")
         return Figure(
-            _svg(figure), "The following error under a flat-top window: a line’s height is its amplitude."
+            svg_of(figure), "The following error under a flat-top window: a line’s height is its amplitude."
         )
 
 
 def _folded(cyclic: Document) -> Figure:
     angles = np.radians(degrees := np.linspace(0, 360, 181))
-    with _figure("cyclic", 2.8) as figure:
+    with new_figure("cyclic", 2.8) as figure:
         axes = figure.add_subplot()
-        for key, label, colour in (("raw", "Raw counts", _COLOURS[1]), ("left", "Corrected", _COLOURS[0])):
+        for key, label, colour in (("raw", "Raw counts", COLOURS[1]), ("left", "Corrected", COLOURS[0])):
             if fit := cyclic[key]:
                 phases, errors_nm = np.array(fit["folded_nm"]).T
                 curve_nm = sum(
@@ -88,6 +88,6 @@ def _folded(cyclic: Document) -> Figure:
         axes.set(xlabel="Phase within a fringe (°)", ylabel="Error (nm)", xticks=range(0, 361, 45))
         figure.legend(loc="outside upper center", ncols=2)
         return Figure(
-            _svg(figure),
+            svg_of(figure),
             "The mean of all fringes less the motion, and the fit. Vibration in step with the fringes shows too.",
         )

@@ -6,7 +6,7 @@ from typing import Any
 from daq.reports.blocks import Figure, Grid, Notice, Paragraph, Section, section
 from daq.reports.model import Report
 from daq.reports.parameters import KEYS, symbol
-from daq.reports.plots import _WAYS, _dot, _figure, _svg
+from daq.reports.plots import WAYS, dot_for, new_figure, svg_of
 from daq.reports.units import NOT_GIVEN, length_unit
 
 _PANELS = ("Before and after", "After, enlarged")
@@ -53,11 +53,11 @@ def _share(before: float | None, after: float | None) -> str:
 
 def _plot(report: Report) -> Figure:
     before, targets = report.result["plan"]["table"]["before"], report.result["targets"]
-    with _figure("verification", 4.0) as figure:
+    with new_figure("verification", 4.0) as figure:
         column = figure.subplots(2, sharex=True, squeeze=False)[:, 0]
         for axes, title in zip(column, _PANELS, strict=True):
             lines = []
-            for way, arrow, _, colour in _WAYS:
+            for way, arrow, _, colour in WAYS:
                 if axes is column[0] and before.get("one_way") in (None, way):
                     lines.append(
                         (f"Before {arrow}", "--", colour, before["positions_mm"], before[f"{way}_nm"])
@@ -68,9 +68,11 @@ def _plot(report: Report) -> Figure:
             unit = length_unit(value for line in lines for value in line[-1])
             for label, dashes, colour, x_mm, means in lines:
                 values = [mean / unit.size_nm for mean in means]
-                axes.plot(x_mm, values, dashes, marker=_dot(x_mm), color=colour, linewidth=1.3, label=label)
+                axes.plot(
+                    x_mm, values, dashes, marker=dot_for(x_mm), color=colour, linewidth=1.3, label=label
+                )
             axes.set_title(title, loc="left", fontsize=9, fontweight="bold")
             axes.set_ylabel(f"Deviation ({unit.symbol})")
         column[1].set_xlabel("Target position (mm)")
         figure.legend(handles=column[0].get_lines(), loc="outside upper center", ncols=4)
-        return Figure(_svg(figure), "The mean deviation in each direction, before and with the table.")
+        return Figure(svg_of(figure), "The mean deviation in each direction, before and with the table.")

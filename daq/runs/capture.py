@@ -38,7 +38,6 @@ from daq.runs.measuring import compensated_fields
 from daq.runs.recording import Recording
 from daq.runs.states import Refused
 from daq.store.records import MeasuredPoint
-from drivers.lasers.polled import PolledBoard
 
 MAX_SAMPLES = 4_000_000
 MARK = "capture"
@@ -112,7 +111,7 @@ def capture_of(point: MeasuredPoint, pieces: Sequence[Piece]) -> Capture:
 
 def require_capture(station: Station, longest_s: float, moves: bool = True) -> None:
     """Refuse a test whose longest record the rig cannot take."""
-    if isinstance(station.drivers.laser, PolledBoard):
+    if station.laser.polled:
         reason = "this laser board is polled, so its samples are uneven; this test needs a board that streams"
         raise Refused("polled_board", reason)
     if moves and not station.rig.stage.connected:

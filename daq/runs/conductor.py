@@ -70,6 +70,7 @@ class Conductor:
             {
                 "state": self.state.value,
                 "run_id": self._run[0].run.run_id if self._run else None,
+                "kind": self._run[0].run.kind if self._run else None,
                 "activity": self._doing,
                 "reason": cause and {"code": cause.code, "message": cause.message},
                 "resumable_run_id": self._interrupted.run.run_id if self._interrupted else None,

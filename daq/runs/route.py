@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from daq.analysis.iso230_2 import Direction
 from daq.config.rig import Defaults, Rig
-from daq.runs.plan import DriftPlan, Plan
+from daq.runs.plan import DriftPlan, Plan, SweepPlan
 from daq.runs.program import run_up_mm
 from daq.runs.states import Refused
 
@@ -33,6 +33,8 @@ def is_lead_in(places: Sequence[float]) -> bool:
 
 
 def targets_of(plan: Plan) -> list[float]:
+    if isinstance(plan, SweepPlan):
+        return sorted([plan.start_mm, plan.end_mm])
     return [plan.position_mm] if isinstance(plan, DriftPlan) else plan.targets
 
 
@@ -53,6 +55,10 @@ def require_suitable(rig: Rig, plan: Plan) -> None:
         if plan.trigger:
             raise Refused("bad_plan", 'trigger: it is for a stage with no connection, driver = "none"')
         return
+    if getattr(plan, "table", None):
+        raise Refused(
+            "bad_plan", "table: dmi-daq does not command this stage; load the table into its control"
+        )
     machine, settings = rig.stage.machine, plan.settings(rig.defaults)
     for target_mm in targets_of(plan):
         if abs(round(target_mm, machine.decimals) - target_mm) > 1e-9:

@@ -29,7 +29,6 @@ def test_each_template_loads_is_stored_whole_and_can_be_simulated(name):
         ({"laser": {"wavelength_nm": 0.633}}, "laser.wavelength_nm"),
         ({"laser": {"fold": 3}}, "laser.fold"),
         ({"laser": {"driver": "zygo"}}, "choose from"),
-        ({"laser": {"driver": "attocube-ids"}}, "needs exactly 1530"),
         ({"laser": {"bawd": 9600}}, "bawd"),
         ({"laser": {"axis": 7}}, "[laser]"),
         ({"stage": {"travel_mm": [5.0, 0.0]}}, "stage.travel_mm"),

@@ -37,21 +37,21 @@ def test_repeats_and_a_replay_leave_the_points_that_count(moves, replay_from, ev
             point(2 * second + 1.5, 0, -1, run_id="other"),
         ]
         counting.append(second)
-    trace = Trace("r", drift=False)
+    trace = Trace("r", kind="iso230-2")
     for message in messages + messages[replay_from:]:
         trace.hear(message)
     assert [(step, mark.deviation_nm) for step, mark in trace.marks.items()] == list(enumerate(counting))
 
 
 def test_points_go_as_soon_as_their_cycle_is_repeated():
-    trace = Trace("r", drift=False)
+    trace = Trace("r", kind="iso230-2")
     for message in (point(1, 0, 5), point(2, 1, 6), repeat(3, 1)):
         trace.hear(message)
     assert list(trace.marks) == [0]
 
 
 def test_a_day_of_drift_keeps_its_spike_in_little_memory():
-    trace = Trace("r", drift=True)
+    trace = Trace("r", kind="drift")
     for second in range(86_400):
         trace.add(
             second, second, Mark(START + timedelta(seconds=second), 1, 1, "up", 900 * (second == 54_321))
@@ -61,7 +61,7 @@ def test_a_day_of_drift_keeps_its_spike_in_little_memory():
 
 
 def test_the_plot_has_the_mean_and_two_s_in_a_unit_that_suits():
-    trace = Trace("r", drift=False)
+    trace = Trace("r", kind="iso230-2")
     for step, nm in enumerate((10_000, 12_000, 14_000)):
         trace.hear(point(step, step, nm, target_mm=2000, cycle=step + 1))
     options = charts.deviations(trace)
@@ -70,7 +70,7 @@ def test_the_plot_has_the_mean_and_two_s_in_a_unit_that_suits():
 
 
 def test_no_line_crosses_a_pause_of_a_drift_test():
-    trace = Trace("r", drift=True)
+    trace = Trace("r", kind="drift")
     for message in (point(1, 0, 5), point(2, 1, 6), point(9, 2, 0, cycle=2)):
         trace.hear(message)
     assert charts.deviations(trace)["series"][0]["data"] == [[1, 5], [2, 6], [9, None], [9, 0]]

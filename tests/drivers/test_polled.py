@@ -7,9 +7,7 @@ from contextlib import suppress
 import numpy as np
 import pytest
 
-from daq.acquisition.compensator import Compensator
 from daq.acquisition.continuity import Continuity
-from daq.acquisition.laser import Laser
 from daq.acquisition.timebase import Timebase
 from daq.contract import connected, eventually
 from daq.errors import InputError
@@ -71,6 +69,5 @@ async def test_a_poll_too_slow_to_date_is_dropped(case):
 
 
 def test_a_board_that_reports_lengths_needs_its_own_wavelength():
-    rig = make_rig(laser={"driver": "attocube-ids", "wavelength_nm": 1532.8})
     with pytest.raises(InputError, match="exactly 1530"):
-        Laser(Compensator(rig), None, None)
+        make_rig(laser={"driver": "attocube-ids", "wavelength_nm": 1532.8})

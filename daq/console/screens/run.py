@@ -43,12 +43,12 @@ class RunScreen:
         watch, trace, state = self._watch, self._watch.trace, self._watch.current(State)
         active = bool((last := watch.last(State)) and last.run_id)
         self._refresh_controls(state, active)
-        self._plot_card.set_visibility(trace is not None)
+        self._plot_card.set_visibility(trace is not None and trace.has_deviations)
         self._side_card.set_visibility(trace is not None)
         if trace is None:
             self._heading.set_text("No run yet. Plan one under Set-up.")
             return
-        self._heading.set_text(f"{'Drift test' if trace.drift else 'ISO 230-2 test'} {trace.run_id}")
+        self._heading.set_text(f"{trace.kind.capitalize().replace('Iso', 'ISO ')} test {trace.run_id}")
         self._refresh_progress(state, trace)
         self._count.set_text("" if trace.drift else counted(len(trace.marks), "point"))
         self._problem.set_text(watch.trace_error and f"Earlier points may be missing: {watch.trace_error}")
@@ -100,7 +100,7 @@ def _draw_plan(trace: Trace) -> None:
     with box(""):
         if trace.drift:
             pair("Position", f"{plain(plan['position_mm'])} mm for {duration(plan['duration_s'])}")
-        else:
+        elif trace.has_deviations:
             targets = plan["targets_mm"]
             pair("Targets", f"{len(targets)}, from {plain(targets[0])} to {plain(targets[-1])} mm")
             pair("Cycles", f"{plan['cycles']}, {plan['sequence']} cycle, directions: {plan['directions']}")
