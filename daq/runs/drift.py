@@ -13,6 +13,8 @@ from daq.runs.plan import DriftPlan
 from daq.runs.program import run_up_mm
 from daq.runs.recording import Recording
 
+_NOTICE_S = 0.15
+"""A move that began at the very end of a window has shown by this much later."""
 _WAITING = 10_000
 """Windows that may wait for a stalled disk. Later ones are left out, and show as a gap."""
 
@@ -71,6 +73,7 @@ class DriftTest:
         try:
             while self._tally.windows < self._total:
                 taken = await windows.get()
+                await asyncio.sleep(taken.start_s + taken.duration_s + _NOTICE_S - time.monotonic())
                 if self._stood_still(taken.start_s):
                     step, position_mm = self._tally.windows, self._plan.position_mm
                     point = self._measuring.point(self._recording, taken, step, position_mm, stretch, "up")
