@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from daq.cli.options import DEFAULT_RIG, Json
-from daq.cli.show import print_json
+from daq.cli.show import note, print_json
 from daq.cli.show_result import print_result
 from daq.errors import DmiError, InputError
 
@@ -59,7 +59,7 @@ def init(
     for path in copy_template(template, folder):
         print(f"Wrote {path}")
     print(
-        f"\nEdit {folder / 'rig.toml'}, then try it with `dmi check`, or without hardware `dmi serve --simulate`."
+        f"\nEdit {folder / 'rig.toml'}, then try `dmi check`, or without hardware `dmi serve rig.toml --simulate`."
     )
 
 
@@ -104,6 +104,8 @@ def serve(
         raise InputError("--world and --seed go with --simulate")
     if rig_file is None and not simulate and not DEFAULT_RIG.exists():
         raise InputError("name a rig file (`dmi init DIR` writes one), or try `dmi serve --simulate`")
+    if rig_file is None and simulate and DEFAULT_RIG.exists():
+        note("This is the built-in rig `sim`. To simulate your own: dmi serve rig.toml --simulate")
     log_to_stderr()
     _warn_of_plugins()
     rig_file = rig_file or (None if simulate else DEFAULT_RIG)

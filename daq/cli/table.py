@@ -58,6 +58,8 @@ def table(
 
     path = as_file(source, revision)
     result = result_of(path or source, rig_file, None, database, revision)
+    if output.suffix.lower() in (".toml", ".db"):
+        raise InputError(f"{output}: that is the name of a rig file, a plan or a database; choose another")
     if path and output.exists() and output.samefile(path):
         raise InputError(f"{output}: the table is made from this file; choose another name")
     style = Style(unit, sign, values, axis)

@@ -9,6 +9,7 @@ from daq.analysis.iso230_2 import Direction
 from daq.mqtt.messages import Event, Point
 from daq.reports.thinning import Thinned
 from daq.store.queries import LIVE, Archive
+from daq.store.records import DEVIATION_KINDS
 
 
 class Mark(NamedTuple):
@@ -41,8 +42,7 @@ class Trace:
 
     @property
     def has_deviations(self) -> bool:
-        """The points of the other kinds only mark their records."""
-        return self.kind in ("iso230-2", "drift")
+        return self.kind in DEVIATION_KINDS
 
     def hear(self, message: Point | Event) -> None:
         if message.run_id != self.run_id:

@@ -21,6 +21,8 @@ def check_export(what: str, path: Path) -> None:
 def write_export(archive: Archive, stored: StoredRun, what: str, path: Path) -> None:
     """`what` is points, samples or environment. The file appears only once it is whole."""
     check_export(what, path)
+    if what == "points" and not stored.run.has_deviations:
+        raise InputError(f"--what: a {stored.run.kind} test has no points; export its samples")
     if path.suffix.lower() == ".csv":
         write_csv(archive, stored, what, path)
     else:

@@ -54,6 +54,11 @@ def validate(model: type[Model], data: object, source: str) -> Model:
     findings.sort(key=lambda finding: finding["type"] != "extra_forbidden")
     faults = list(dict.fromkeys(_fault(model, data, finding) for finding in findings[: 2 * _MOST]))[:_MOST]
     more = "; and more" if len(faults) == _MOST < len(findings) else ""
+    hints = [fault.partition(" (the keys here")[2] for fault in faults]
+    faults = [
+        fault.partition(" (the keys here")[0] if hints[i] in hints[:i] else fault
+        for i, fault in enumerate(faults)
+    ]
     raise InputError(f"{source}: {'; '.join(faults)}{more}")
 
 

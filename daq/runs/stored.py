@@ -33,7 +33,9 @@ def find_run(archive: Archive, run_id: str, rig: str | None = None) -> Run:
         return archive.run(run_id)
     if runs := archive.runs(rig, limit=1):
         return runs[0]
-    raise InputError(f"database {archive.database.name} holds no run{f' of rig {rig!r}' if rig else ''} yet")
+    raise InputError(
+        f"database {archive.database.name} holds no run{f' of rig {rig!r}' if rig else ''}; `dmi runs` lists all"
+    )
 
 
 def load_run(archive: Archive, run: Run, revision: int | None = None) -> StoredRun:

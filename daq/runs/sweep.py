@@ -52,7 +52,6 @@ class Sweep:
             "progress": float(done),
             "remaining_s": round((1 - done) * self._plan.moving_s, 1),
             "target_mm": self._plan.end_mm,
-            "cycle": 1,
         }
 
     async def prepare(self, announce: Callable[[str], None]) -> None:

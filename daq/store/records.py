@@ -12,6 +12,9 @@ from daq.analysis.iso230_2 import Direction
 from daq.clock import iso
 from daq.metrology.cyclic import Cyclic
 
+DEVIATION_KINDS = ("iso230-2", "drift")
+"""The points of the other kinds only mark their records of samples."""
+
 
 @dataclass(frozen=True)
 class Write:
@@ -37,6 +40,10 @@ class Run:
     ended_at: datetime | None = None
     outcome: str | None = None
     reason: dict[str, str] | None = None
+
+    @property
+    def has_deviations(self) -> bool:
+        return self.kind in DEVIATION_KINDS
 
     def time(self, time_s: float) -> datetime:
         return self.started_at + timedelta(seconds=time_s)

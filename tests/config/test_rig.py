@@ -69,3 +69,9 @@ def test_the_environment_overrides_the_file(tmp_path):
     assert site.database.url.get_secret_value() == "sqlite:///x.db"
     with pytest.raises(InputError, match=r"DMI_MQTT__PORT.*mqtt.port"):
         site_from({}, "rig.toml", tmp_path, {"DMI_MQTT__PORT": "many"})
+
+
+def test_a_file_of_another_kind_lists_the_right_keys_once():
+    with pytest.raises(InputError) as caught:
+        make_rig(xyzzy=1, qwerty=2, plugh=3)
+    assert str(caught.value).count("the keys here are") == 1

@@ -8,6 +8,7 @@ import pytest
 
 from daq.cli.show_result import print_result
 from daq.config.lab import Lab
+from daq.errors import InputError
 from daq.exports.files import write_export
 from daq.reports.files import write_report
 from daq.runs.recovery import Interrupted
@@ -56,7 +57,8 @@ async def test_a_sweep_recovers_the_speed_ripple(tmp_path, capsys):
         with lab.archive() as archive:
             stored = load_run(archive, archive.run(result.run_id))
             write_report(archive, stored, Lab(), tmp_path / "sweep.html")
-            write_export(archive, stored, "points", tmp_path / "points.csv")
+            with pytest.raises(InputError, match="has no points"):
+                write_export(archive, stored, "points", tmp_path / "points.csv")
     sweep, line = result.sweep, result.sweep["lines"][0]
     assert (line["frequency_hz"], line["speed_pct"]) == pytest.approx((23, 0.5), rel=0.01)
     assert sweep["ripple_rms_pct"] == pytest.approx(0.5 * np.sinc(0.23) / 2**0.5, rel=0.03)

@@ -9,6 +9,7 @@ from daq.console.downloads import Downloads, Questions
 from daq.console.screens.parts import box, entry
 from daq.errors import DmiError
 from daq.reports.units import sentence
+from daq.store.records import DEVIATION_KINDS
 
 _TABLES = {"points": "Points", "samples": "Raw samples", "environment": "Environment"}
 
@@ -24,7 +25,8 @@ class FileButtons:
             if result["kind"] == "iso230-2":
                 self._button("Certificate XML", ".xml")
         with box("line"):
-            self._table = ui.select(_TABLES, label="Data", value="points").props("outlined dense")
+            tables = {k: v for k, v in _TABLES.items() if k != "points" or result["kind"] in DEVIATION_KINDS}
+            self._table = ui.select(tables, label="Data", value=next(iter(tables))).props("outlined dense")
             self._table.style("width: 150px")
             self._button("CSV", ".csv")
             self._button("HDF5", ".h5")

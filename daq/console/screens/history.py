@@ -82,6 +82,8 @@ class HistoryScreen:
         if len(run_ids) > len(charts.COLOURS):
             raise DmiError(f"at most {len(charts.COLOURS)} runs can be overlaid")
         runs = [await self._watch.reader.read(partial(open_run, run_id=run_id)) for run_id in run_ids]
+        if len(runs) > 1 and not all(run.trace.has_deviations for run in runs):
+            raise DmiError("only positioning tests, or drift tests, can be overlaid")
         if len({run.trace.drift for run in runs}) > 1:
             raise DmiError("a drift test and a positioning test have no axis in common; tick one kind")
         self._problem.set_text("")
@@ -93,7 +95,12 @@ class HistoryScreen:
 
     def _draw_one(self, run: Opened) -> None:
         with card(f"Run {run.trace.run_id}", 7):
-            Plot("stored").draw(None, partial(charts.deviations, run.trace))
+            if run.trace.has_deviations:
+                Plot("stored").draw(None, partial(charts.deviations, run.trace))
+            else:
+                ui.label(f"The figures and plots of a {run.trace.kind} test are in its report.").classes(
+                    "soft"
+                )
         with card("", 5):
             draw_result(run.result, self._downloads)
 

@@ -105,5 +105,6 @@ def _draw_plan(trace: Trace) -> None:
             pair("Targets", f"{len(targets)}, from {plain(targets[0])} to {plain(targets[-1])} mm")
             pair("Cycles", f"{plan['cycles']}, {plan['sequence']} cycle, directions: {plan['directions']}")
         pair("Speed", f"{plain(plan['speed_mm_s'])} mm/s")
-        pair("Dwell and average", f"{plain(plan['dwell_s'])} s and {plain(plan['average_s'])} s")
+        if trace.has_deviations:
+            pair("Dwell and average", f"{plain(plan['dwell_s'])} s and {plain(plan['average_s'])} s")
         draw_particulars(plan)
