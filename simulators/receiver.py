@@ -23,10 +23,6 @@ class Received:
     overspeed: NDArray[np.bool_]
 
 
-def lit_axes(world: World) -> list[int]:
-    return [world.spec.laser.axis, *([world.spec.tracker.axis] if world.spec.tracker else [])]
-
-
 class Receiver:
     def __init__(self, world: World, axis: int, start_s: float) -> None:
         self._world = world

@@ -63,6 +63,18 @@ class TrackerSpec(Table):
     noise_nm: Size = 0.2
 
 
+class BeamSpec(Table):
+    """A further interferometer in the same air."""
+
+    axis: BoardAxis = 3
+    fold: Fold = 2
+    sign: Sign = 1
+    dead_path_mm: float = 0.0
+    follows: float = 1.0
+    """The share of the stage's motion that its mirror makes."""
+    noise_nm: Size = 0.5
+
+
 class StageSpec(Table):
     travel_mm: tuple[float, float] = (-2.0, 52.0)
     start_mm: float = 0.0
@@ -231,6 +243,7 @@ class WorldSpec(Table):
     zmi: ZmiSpec = ZmiSpec()
     ids: IdsSpec = IdsSpec()
     tracker: TrackerSpec | None = TrackerSpec()
+    beams: tuple[BeamSpec, ...] = ()
     dead_path_mm: float = 40.0
     stage: StageSpec = StageSpec()
     aerotech: AerotechSpec = AerotechSpec()
@@ -257,10 +270,16 @@ class WorldSpec(Table):
             return {**data, "tracker": TrackerSpec() if data["tracker"] else None}
         return data
 
+    @property
+    def lit_axes(self) -> list[int]:
+        return [part.axis for part in (self.laser, self.tracker, *self.beams) if part]
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.tracker and self.tracker.axis == self.laser.axis:
             raise ValueError("the tracker and the laser need different axes")
+        if len(set(self.lit_axes)) < len(self.lit_axes):
+            raise ValueError("each of the beams needs an axis of its own")
         if unknown := sorted(set(self.calibration.probes_k) - set(self.scanner.probes)):
             raise ValueError(f"calibration.probes_k names {', '.join(unknown)}, where there is no probe")
         for fault in self.faults:
@@ -271,7 +290,7 @@ class WorldSpec(Table):
         """Refuse a fault on a part that this world lacks, since it would pass unnoticed."""
         if fault.kind == "tracker_drift" and self.tracker is None:
             raise ValueError("tracker_drift needs a tracker")
-        axes = [str(self.laser.axis), *([str(self.tracker.axis), "tracker"] if self.tracker else [])]
+        axes = [*map(str, self.lit_axes), *(["tracker"] if self.tracker else [])]
         channels = {"laser": [*axes, "reference"], "scanner": list(self.scanner.probes)}
         known = channels.get(str(fault.instrument))
         if known is not None and fault.channel not in (None, *known):

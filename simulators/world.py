@@ -78,11 +78,15 @@ class World:
             growth = growth + member.sign * 1e-6 * member.alpha_ppm_k * member.length_mm * warming
         return growth
 
+    def travelled_mm(self, t: Times) -> Floats:
+        """The stage's position at the temperature that it has."""
+        expansion = 1 + 1e-6 * self.spec.stage.alpha_ppm_k * (self.metal_c("stage", t) - 20)
+        return expansion * self.true_position_mm(t)
+
     def optical_path_mm(self, t: Times) -> Floats:
         """The measuring arm less the reference arm, one way, as a length in vacuum."""
-        expansion = 1 + 1e-6 * self.spec.stage.alpha_ppm_k * (self.metal_c("stage", t) - 20)
         along_beam = math.cos(1e-3 * self.spec.calibration.misalignment_mrad)
-        arm = self.spec.dead_path_mm + along_beam * expansion * self.true_position_mm(t) + self.growth_mm(t)
+        arm = self.spec.dead_path_mm + along_beam * self.travelled_mm(t) + self.growth_mm(t)
         return (self.index(t) + self.room.turbulence(floats(t))) * arm
 
     def phase_cycles(self, axis: int, t: Times) -> Floats:
@@ -93,6 +97,11 @@ class World:
             drift = 1e-6 * excursions(self.faults.of("tracker_drift", "laser"), times, [_TRACKER_DRIFT_LAG_S])
             path_nm = 1e6 * tracker.length_mm * (self.index(t) - 1 + drift) + tracker.noise_nm * noise
             return tracker.sign * tracker.fold / self.wavelength_nm * path_nm
+        for beam in self.spec.beams:
+            if axis == beam.axis:
+                arm_mm = beam.dead_path_mm + beam.follows * self.travelled_mm(t)
+                path_nm = 1e6 * self.index(t) * arm_mm + beam.noise_nm * noise
+                return floats(beam.sign * beam.fold / self.wavelength_nm * path_nm)
         if axis != laser.axis:
             raise ValueError(f"no beam reaches axis {axis}")
         path_nm = 1e6 * self.optical_path_mm(t)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any, ClassVar
 
 from simulators.faults import InstrumentName
-from simulators.receiver import Receiver, last_restart_s, lit_axes
+from simulators.receiver import Receiver, last_restart_s
 from simulators.wire.device import LONGEST_COMMAND, Client, Device
 
 Result = list[Any]
@@ -23,7 +23,9 @@ class Ids3010(Device):
 
     def power_on(self) -> None:
         self._boot_s = self._running_s = self.now()
-        self._receivers = {axis: Receiver(self.world, axis, self._boot_s) for axis in lit_axes(self.world)}
+        self._receivers = {
+            axis: Receiver(self.world, axis, self._boot_s) for axis in self.world.spec.lit_axes
+        }
         self._invalid = 0
         self._enabled, self._mode, self._typed_index = True, 0, 1.00027
         self._typed: dict[Client, str] = {}

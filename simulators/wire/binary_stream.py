@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from simulators.receiver import Receiver, last_restart_s, lit_axes
+from simulators.receiver import Receiver, last_restart_s
 from simulators.wire.device import Client, Device
 
 _RECORD = np.dtype([("sync", "<u2"), ("sequence", "<u4"), ("status", "<u2"), ("counts", "<i4", 3)])
@@ -36,7 +36,7 @@ class Phasemeter(Device):
 
     def _boot(self, t: float) -> None:
         self._boot_s, self._sequence = t, 0
-        self._receivers = {axis: Receiver(self.world, axis, t) for axis in lit_axes(self.world)}
+        self._receivers = {axis: Receiver(self.world, axis, t) for axis in self.world.spec.lit_axes}
 
     def _records(self, listening: bool) -> bytes:
         spec, latency_s = self.world.spec.phasemeter, self.world.spec.laser.latency_s

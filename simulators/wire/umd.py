@@ -74,7 +74,7 @@ class UmdBoard(Device):
 
     def _boot(self, t: float) -> None:
         spec = self.world.spec
-        axes: list[int] = [spec.laser.axis, *([spec.tracker.axis] if spec.tracker else [])]
+        axes = spec.lit_axes
         self._boot_s, self._sequence = t, 0
         self._counters = {
             axis: Counter(self.world, axis, -1 if self._firmware.umd1 else 1, t) for axis in axes

@@ -2,7 +2,7 @@
 
 import re
 
-from simulators.receiver import Receiver, last_restart_s, lit_axes
+from simulators.receiver import Receiver, last_restart_s
 from simulators.wire.device import Client, Device
 from simulators.world import World
 
@@ -15,7 +15,7 @@ class _Axis:
     def __init__(self, world: World, number: int, t: float) -> None:
         self.written: dict[int, int] = {}
         self._latches = world.spec.zmi.errors_latch
-        self._receiver = Receiver(world, number, t) if number in lit_axes(world) else None
+        self._receiver = Receiver(world, number, t) if number in world.spec.lit_axes else None
         self._first_count = world.spec.zmi.first_count
         self._count = self._origin = self._errors = self._position = self._time = 0
         self._ready_s: float | None = None
