@@ -1,0 +1,1 @@
+"""The parts of the speed benchmarks; docs/performance.md gives the method."""
