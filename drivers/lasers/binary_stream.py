@@ -17,11 +17,14 @@ from drivers.links.serial_port import SerialLine
 from drivers.roles import CountBlock, Identity
 
 _BLOCK_S = 0.01
+_PLENTY_BYTES = 1 << 18
+"""Records are left to gather for `_BLOCK_S`, unless this much came at once and more may be waiting."""
 
 
 class _Stream:
     def __init__(self, link: Link, decoder: Decoder) -> None:
         self.blocks: deque[CountBlock] = deque()
+        self.plenty = False
         self._link = link
         self._decoder = decoder
         self._failure: str | None = None
@@ -40,7 +43,7 @@ class _Stream:
                 if heard:
                     raise self._nothing_usable(deadline, heard) from None
                 raise
-            heard = chunks[-1].data
+            heard, self.plenty = chunks[-1].data, sum(len(one.data) for one in chunks) >= _PLENTY_BYTES
             try:
                 self.blocks.extend(self._decoder.feed([one.data for one in chunks], chunks[-1].received_s))
             except ProtocolError as error:
@@ -84,7 +87,7 @@ class BinaryStream(LinkedDriver):
         if not stream.blocks:
             await asyncio.sleep(max(0.0, self._next_block_s - time.monotonic()))
             await stream.fill(Deadline(self._timeout_s))
-            self._next_block_s = time.monotonic() + _BLOCK_S
+            self._next_block_s = time.monotonic() + (0 if stream.plenty else _BLOCK_S)
         return stream.blocks.popleft()
 
     def _new_link(self) -> Link:

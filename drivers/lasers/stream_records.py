@@ -40,7 +40,7 @@ class Framer:
         return self._search(data)
 
     def _followed(self, records: Records, stride: int) -> NDArray[np.bool_]:
-        marked, sequence = records["sync"] == self._sync, records["sequence"]
+        marked, sequence = _column(records, "sync") == self._sync, _column(records, "sequence")
         counted = (sequence[stride:] - sequence[:-stride]) & self._mask == 1
         return np.asarray(marked[:-stride] & marked[stride:] & counted)
 
@@ -79,15 +79,14 @@ class Decoder:
             counts, faults = np.empty((len(self._axes), len(run)), np.int64), self._faults(run)
             for row, axis in enumerate(self._axes):
                 faults[row] |= _unwrap(
-                    run[f"axis{axis}"], self._widths[f"axis{axis}"], self._last[row], counts[row]
+                    _column(run, f"axis{axis}"), self._widths[f"axis{axis}"], self._last[row], counts[row]
                 )
             self._last = counts[:, -1].tolist()
             rate_hz, per_cycle = self._settings.rate_hz, self._settings.counts_per_cycle
             yield CountBlock(first, rate_hz, per_cycle, counts, tuple(faults), received_s)
 
     def _first_count(self, run: Records, axis: int) -> int:
-        half = 1 << self._widths[f"axis{axis}"] - 1
-        return (int(run[f"axis{axis}"][0]) + half) % (2 * half) - half
+        return _signed(int(run[f"axis{axis}"][0]), self._widths[f"axis{axis}"])
 
     def _first_number(self, run: Records) -> int:
         span = 1 << self._widths["sequence"]
@@ -106,7 +105,7 @@ class Decoder:
     def _faults(self, run: Records) -> list[BeamFault]:
         faults = [BeamFault.NONE] * len(self._axes)
         if self._settings.status_bits:
-            status = run["status"]
+            status = _column(run, "status")
             seen = {"set": int(np.bitwise_or.reduce(status)), "clear": ~int(np.bitwise_and.reduce(status))}
             for bits in self._settings.status_bits:
                 for row, axis in enumerate(self._axes):
@@ -115,13 +114,27 @@ class Decoder:
         return faults
 
 
+def _column(records: Records, name: str) -> NDArray[Any]:
+    """Side by side and in this computer's byte order, where NumPy is many times faster."""
+    return records[name].astype(records.dtype[name].newbyteorder("="))
+
+
 def _unwrap(raw: NDArray[Any], width: int, last: int, out: NDArray[np.int64]) -> BeamFault:
     """A step of over a quarter of the field's range is a fault: beyond half it would read as a step back."""
-    out[:] = raw
+    quarter, out[:] = 1 << width - 2, raw
+    lead = _signed(int(raw[0]) - last, width)
+    if max(abs(lead), int(raw.max()) - int(raw.min())) <= quarter:  # as nearly always, nothing wrapped
+        out += _signed(last + lead - int(out[0]), 64)
+        return BeamFault.NONE
     steps = np.diff(out, prepend=last)
     steps <<= 64 - width
     steps >>= 64 - width
-    too_far = max(int(steps.max()), -int(steps.min())) > 1 << width - 2
+    too_far = max(int(steps.max()), -int(steps.min())) > quarter
     np.cumsum(steps, out=out)
     out += last
     return BeamFault.OVERSPEED if too_far else BeamFault.NONE
+
+
+def _signed(value: int, width: int) -> int:
+    half = 1 << width - 1
+    return (value + half) % (2 * half) - half

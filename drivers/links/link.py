@@ -54,6 +54,9 @@ class Link(ABC):
     def _ask_for_bytes(self, deadline: Deadline) -> None:  # noqa: B027
         """For links on which an instrument talks only when it is read."""
 
+    def _hold_back(self, hold: bool) -> None:  # noqa: B027
+        """For links that can make the instrument wait while much is unread. Called on the loop."""
+
     async def close(self) -> None:
         """Let what was sent go out, then release the port. Never raises."""
         self._fail("the link has been closed", "closed")
@@ -113,6 +116,7 @@ class Link(ABC):
             if self._unread_bytes > MAX_UNREAD_BYTES:
                 raise ProtocolError(f"{self.address}: over {MAX_UNREAD_BYTES >> 20} MiB arrived unread")
             chunks, self._chunks, self._unread_bytes = self._chunks, [], 0
+        self._hold_back(False)
         return chunks
 
     async def _wait(self, deadline: Deadline) -> bool:

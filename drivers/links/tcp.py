@@ -10,6 +10,8 @@ from drivers.links.causes import NO_ANSWER, likely_cause
 from drivers.links.deadline import Deadline
 from drivers.links.link import Link
 
+_HOLD_BYTES = 1 << 20
+"""The rest waits in the socket and then at the source, which numbers what it has to drop."""
 _KEEPALIVE = {"TCP_KEEPIDLE": 10, "TCP_KEEPINTVL": 5, "TCP_KEEPCNT": 3}
 
 
@@ -56,6 +58,12 @@ class TcpLink(Link, asyncio.Protocol):
 
     def data_received(self, data: bytes) -> None:
         self._receive(data)
+        if self._unread_bytes >= _HOLD_BYTES:
+            self._hold_back(True)
+
+    def _hold_back(self, hold: bool) -> None:
+        if self._transport:
+            (self._transport.pause_reading if hold else self._transport.resume_reading)()
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._fail(f"the connection broke ({exc})" if exc else "the instrument closed the connection")

@@ -1,5 +1,6 @@
 import asyncio
 import errno
+import random
 import socket
 import time
 from types import SimpleNamespace
@@ -155,8 +156,21 @@ async def test_an_endless_line_is_refused(kind, peer_on, opened):
         await link.read_line(Deadline(30))
 
 
-async def test_unread_bytes_are_bounded_and_their_loss_is_an_error(peer_on, opened):
+async def test_a_tcp_source_is_made_to_wait_and_loses_nothing(peer_on, opened):
     peer = peer_on("tcp")
+    link = await opened(peer.address)
+    peer.say(sent := random.Random(0).randbytes(3 * MAX_UNREAD_BYTES))
+    await until(lambda: not link._transport.is_reading())
+    heard = b""
+    while len(heard) < len(sent):
+        await asyncio.sleep(0.02)
+        heard += (taken := b"".join(chunk.data for chunk in await link.read_chunks(Deadline(20))))
+        assert len(taken) < MAX_UNREAD_BYTES / 2
+    assert heard == sent
+
+
+async def test_unread_bytes_are_bounded_and_their_loss_is_an_error(peer_on, opened):
+    peer = peer_on("pty")
     link = await opened(peer.address)
     peer.say(b"x" * (MAX_UNREAD_BYTES + 1))
     await until(lambda: link._unread_bytes > MAX_UNREAD_BYTES)
