@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from daq.config.rig import LASER, STAGE, Rig, Scale, Sensor, probe_key
+from daq.config.rig import LASER, STAGE, FurtherAxis, Rig, Scale, Sensor, probe_key
 from daq.config.sensors import corrected
 from daq.errors import InputError
 from daq.files.toml import read_toml, validate
@@ -78,12 +78,22 @@ def _described(rig: Rig) -> dict[str, Any]:
         "laser": laser.model_dump(include={"wavelength_nm", "fold", "sign", "axis"}),
         "phasemeter": {key: value for key, value in laser if key in PhasemeterSpec.model_fields},
         "tracker": cavity.model_dump(exclude={"period_s"}) if cavity else False,
+        "beams": [_beam(rig, further) for further in rig.axes.values()],
         "dead_path_mm": rig.geometry.dead_path_mm - rig.geometry.at_mm,
         "stage": _stage(rig),
         "loop": _loop(rig),
         "bodies": {_metal(rig, part): {"core_lag_s": part.lag_s} for part in (rig.scale, *rig.loop) if part},
         "weather": {key: corrected(sensor, sensor.value) for key, sensor in typed_in.items()},
         **_sensors(rig),
+    }
+
+
+def _beam(rig: Rig, further: FurtherAxis) -> dict[str, Any]:
+    follows = float(further.follows_stage)
+    dead_path_mm = further.dead_path_mm - follows * rig.geometry.at_mm
+    return further.model_dump(include={"axis", "fold", "sign"}) | {
+        "follows": follows,
+        "dead_path_mm": dead_path_mm,
     }
 
 

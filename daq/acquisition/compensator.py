@@ -1,6 +1,6 @@
 """Readings in, corrections out. It has no clock and no I/O, so stored readings replay to the same numbers."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -69,6 +69,8 @@ class Compensator:
         self.conditions: Conditions | None = None
         self.correction: Correction | None = None
         """None until the laser is zeroed, and again after it lost its count."""
+        self.further: tuple[Correction, ...] = ()
+        """The same for each further axis."""
         self.state = 0
         """Rises with every reading and every zeroing, so that samples can name what they were compensated with."""
         self._needed = rig.needed
@@ -105,6 +107,23 @@ class Compensator:
         cyclic = {"cyclic": {"table": list(self.cyclic), "cycles": cyclic_cycles}} if self.cyclic else {}
         return {"position_mm": position_mm, "cycles": cycles, "raw": raw, "lags": lags, **cyclic}
 
+    def zero_further(self, cycles: Sequence[float]) -> None:
+        """Set the further axes to 0 mm at the datum that `zero` has just set."""
+        assert self.correction
+        datum, rig = self.correction.datum, self.rig
+        self.further = tuple(
+            correction(
+                Setup(
+                    Optics(rig.laser.wavelength_nm, one.fold, one.sign),
+                    self.setup.tracker,
+                    one.dead_path_mm + one.follows_stage * (datum.position_mm - self.setup.at_mm),
+                ),
+                Datum(0.0, at_zero, datum.conditions),
+                datum.conditions,
+            )
+            for (_, one), at_zero in zip(rig.further, cycles, strict=True)
+        )
+
     def restore(self, snapshot: Mapping[str, Any]) -> None:
         for instrument, raw in snapshot["raw"].items():
             self._absorb(instrument, raw)
@@ -127,7 +146,7 @@ class Compensator:
         return (now.at(cycles).position_mm - then.at(cycles).position_mm) * NM_PER_MM
 
     def forget_datum(self) -> None:
-        self.correction = None
+        self.correction, self.further = None, ()
 
     @property
     def unsettled_s(self) -> float:
@@ -173,3 +192,4 @@ class Compensator:
         self.conditions = Conditions(index, values | metal, self._tracker_cycles)
         if self.correction:
             self.correction = correction(self.setup, self.correction.datum, self.conditions)
+            self.further = tuple(correction(one.setup, one.datum, self.conditions) for one in self.further)

@@ -22,6 +22,16 @@ _ROUNDING_COUNTS = 3
 """What rounding alone can make of honest motion. It matters on a board that does not interpolate."""
 
 
+def smooth(counts: NDArray[np.int64], limit: float) -> bool:
+    """Whether neither `jumps` nor `slips` can find anything, at a fraction of their cost.
+
+    The fourth difference ranges over at most four times the range of the second.
+    """
+    steps = counts[1:] - counts[:-1]
+    bend = steps[1:] - steps[:-1]
+    return not len(bend) or 4 * (int(bend.max()) - int(bend.min())) <= limit
+
+
 def jumps(counts: NDArray[np.int64], limit: float) -> bool:
     """Whether the position steps without a change of speed.
 
@@ -47,8 +57,8 @@ def slips(counts: NDArray[np.int64], per_cycle: int, limit_cycles: float) -> boo
         return False
     near = sliding_window_view(fourth, len(_STEP))
     steps = _SLIPS[np.abs(_SLIPS) > limit_cycles, None, None] * _STEP
-    opposed = _opposed(near)
-    return bool(((opposed > limit_cycles) & (_opposed(near - steps) < opposed / 4)).any())
+    near = near[_opposed(near) > limit_cycles]
+    return bool((_opposed(near - steps) < _opposed(near) / 4).any())
 
 
 def _opposed(rows: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -112,6 +122,8 @@ class Continuity:
         for row, counts in enumerate(block.counts):
             if before and not bridges(before.counts[row], block.first - _end(before), counts[:_KEPT], limit):
                 return Break("samples_lost", row)
+            if smooth(counts, self._limit_cycles * block.counts_per_cycle):
+                continue
             if jumps(counts, limit) or slips(counts, block.counts_per_cycle, self._limit_cycles):
                 return Break("count_jump", row)
         return None

@@ -6,13 +6,13 @@ from collections.abc import Callable
 from daq.acquisition.compensator import TRACKER_CHANNEL, Compensator, Reading
 from daq.acquisition.continuity import Continuity
 from daq.acquisition.environment import Environment
+from daq.acquisition.losses import AT_THE_BOARD, Losses
 from daq.acquisition.samples import Flag, Samples, Window, total
 from daq.acquisition.timebase import Timebase
 from daq.alarms import Alarm, Alarms, Effect
 from daq.config.rig import LASER, REFRACTOMETER
 from drivers.roles import BeamFault, CountBlock, LaserBoard
 
-_SUBJECTS = (LASER, REFRACTOMETER)
 LATCHED = {
     "no_reference": "the laser head gives no reference signal",
     "beam_lost": "the beam is blocked or too weak",
@@ -45,7 +45,11 @@ class Laser:
         self.latency_s = self.datum_mm = 0.0
         self.next_sample = 0
         """Sample numbers rise through every reconnection, and leave a hole wherever samples were lost."""
+        self.losses = Losses(alarms, AT_THE_BOARD)
+        self._subjects = [name for name, _ in compensator.rig.rows]
         self._shift = 0
+        self._due_s: float | None = None
+        """When the sample after the last one was due."""
         self._tracker_sum = self._tracker_samples = 0
         self._tracker_ready = False
 
@@ -61,7 +65,7 @@ class Laser:
             self._lose_count()
 
     async def window(self, not_before_s: float, duration_s: float) -> Window:
-        window, finished = Window(not_before_s, duration_s), asyncio.Event()
+        window, finished = Window(not_before_s, duration_s, len(self._compensator.rig.axes)), asyncio.Event()
 
         def feed(samples: Samples) -> None:
             if not window.average.samples:
@@ -90,11 +94,14 @@ class Laser:
         snapshot = self._compensator.zero(
             position_mm, window.average.raw_cycles, window.average.cyclic_cycles
         )
+        if further_cycles := [average.raw_cycles for average in window.further]:
+            self._compensator.zero_further(further_cycles)
+            snapshot["further_cycles"] = further_cycles
         self.datum_mm = position_mm
         for listener in self.on_datum:
             listener(snapshot, window)
         for code in LATCHED:
-            for subject in _SUBJECTS:
+            for subject in self._subjects:
                 self._alarms.clear(code, subject)
 
     def forget_datum(self) -> None:
@@ -112,7 +119,7 @@ class Laser:
         timebase, per_cycle = Timebase(block.rate_hz, self.latency_s), block.counts_per_cycle
         continuity = self._new_continuity()
         self._check_cyclic(per_cycle)
-        self._shift = self.next_sample + 1 - block.first
+        self._shift = self.next_sample + self._missed_before(block, timebase) - block.first
         while (block.rate_hz, block.counts_per_cycle) == (timebase.rate_hz, per_cycle):
             timebase.observe(block)
             self.signal = not any(block.faults)
@@ -131,6 +138,12 @@ class Laser:
             block = await board.read()
         self._break("samples_lost", 0)
         return block
+
+    def _missed_before(self, block: CountBlock, timebase: Timebase) -> int:
+        """The board's numbers may have started again, so only the clock can tell."""
+        timebase.observe(block)
+        away_s = 0.0 if self._due_s is None else timebase.earliest_s(block.first) - self._due_s
+        return max(1, round(away_s * block.rate_hz))
 
     def _check_cyclic(self, per_cycle: int) -> None:
         """Another resolution means another board or firmware, whose phase may start elsewhere."""
@@ -153,7 +166,8 @@ class Laser:
             message = "if the count slipped by part of a fringe, laser.cyclic no longer holds; a slow sweep shows it"
             self._alarms.emit("alarm", "cyclic_unconfirmed", message, subject=LASER)
         self._lose_count()
-        self._alarms.set(Alarm(code, _SUBJECTS[row], f"{_SUBJECTS[row]}: {LATCHED[code]}", Effect.PAUSE))
+        subject = self._subjects[row]
+        self._alarms.set(Alarm(code, subject, f"{subject}: {LATCHED[code]}", Effect.PAUSE))
 
     def _lose_count(self) -> None:
         self._compensator.forget_datum()
@@ -162,11 +176,8 @@ class Laser:
 
     def _hand_on(self, block: CountBlock, timebase: Timebase, flags: Flag) -> None:
         first, time_s = block.first + self._shift, timebase.earliest_s(block.first)
-        if first > self.next_sample and self.zeroed:
-            lost = first - self.next_sample
-            self._alarms.emit(
-                "warning", "sample_gap", f"{lost} samples were lost; the count holds", samples=lost
-            )
+        if self._due_s is not None:
+            self.losses.count(first - self.next_sample)
         if not flags:
             self._track(block, time_s)
         if not self.zeroed:
@@ -184,8 +195,9 @@ class Laser:
             correction,
             state,
             self._compensator.cyclic,
+            self._compensator.further,
         )
-        self.next_sample = first + len(samples)
+        self.next_sample, self._due_s = first + len(samples), samples.end_s
         for listener in self.on_samples:
             listener(samples)
 

@@ -1,6 +1,7 @@
 """Blocks of samples, and the average of a window of them."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import astuple, dataclass, replace
 from enum import IntFlag
 from itertools import accumulate
@@ -31,12 +32,14 @@ class Samples:
     rate_hz: float
     counts_per_cycle: int
     counts: NDArray[np.int64]
-    """Row 0 is the stage; row 1, where there is one, the refractometer."""
+    """The rows of `Rig.rows`: the stage, the refractometer if there is one, and any further axes."""
     flags: Flag
     correction: Correction | None
     state: int
     cyclic: Cyclic | None = None
     """The counts are raw. This is still to be taken off row 0."""
+    further: tuple[Correction, ...] = ()
+    """For the last rows, while the laser is zeroed."""
 
     def __len__(self) -> int:
         return int(self.counts.shape[1])
@@ -48,6 +51,9 @@ class Samples:
     def cycles_of(self, count: int) -> float:
         """A count of the stage, less its cyclic error."""
         return corrected_cycles(count, self.counts_per_cycle, self.cyclic)
+
+    def further_rows(self) -> Iterator[tuple[Correction, NDArray[np.int64]]]:
+        return zip(self.further, self.counts[len(self.counts) - len(self.further) :], strict=True)
 
     def part(self, start: int, stop: int) -> "Samples":
         time_s = self.time_s + start / self.rate_hz
@@ -132,8 +138,9 @@ class Average:
 class Window:
     """Collects the first `duration_s` of samples that were certainly taken after `not_before_s`."""
 
-    def __init__(self, not_before_s: float, duration_s: float) -> None:
+    def __init__(self, not_before_s: float, duration_s: float, further_axes: int = 0) -> None:
         self.average = Average()
+        self.further = [Average() for _ in range(further_axes)]
         self.first = 0
         self.start_s = not_before_s
         self.duration_s = duration_s
@@ -158,6 +165,8 @@ class Window:
             counts = block.counts[0, : self._wanted - self.average.samples]
             self.average.add(counts, block.counts_per_cycle, block.correction, block.state, block.cyclic)
             used = len(counts)
+            for row, average in enumerate(self.further, -len(self.further)):
+                average.add(block.counts[row, :used], block.counts_per_cycle, None, block.state)
         self.done = self.doubt is not None or self.average.samples == self._wanted
         return block.part(used, len(block))
 

@@ -14,8 +14,12 @@ _CORRECTIONS = ("index_nm", "dead_path_nm", "loop_nm", "scale_nm")
 def position(station: Station, clock: Clock) -> dict[str, Any]:
     latest, poll = station.laser.latest, station.axis.latest
     good = None
+    further_mm: list[float | None] = [None] * len(station.rig.axes)
     if latest and latest.correction and latest.flags == Flag.NONE and station.laser.zeroed:
         good = latest.correction.at(latest.cycles_of(int(latest.counts[0, -1])))
+        further_mm = [
+            one.at(int(row[-1]) / latest.counts_per_cycle).position_mm for one, row in latest.further_rows()
+        ]
     return {
         "time": iso(clock.utc(latest.end_s if latest else None)),
         "sample": station.laser.next_sample,
@@ -27,6 +31,7 @@ def position(station: Station, clock: Clock) -> dict[str, Any]:
         "stage_mm": poll and poll.status.position_mm,
         "moving": poll and poll.status.moving,
         "homed": poll and poll.status.homed,
+        **{f"{name}_mm": mm for (name, _), mm in zip(station.rig.further, further_mm, strict=True)},
     }
 
 

@@ -47,7 +47,7 @@ def rig_from(data: Mapping[str, Any], source: str) -> Rig:
 
 
 def build_drivers(rig: Rig, source: str = "rig") -> Drivers:
-    axes = [part.axis for part in (rig.laser, rig.refractometer) if part]
+    axes = [axis for _, axis in rig.rows]
     return Drivers(
         laser=_build("laser", rig.laser, f"{source}: [{LASER}]", axes),
         stage=_build("stage", rig.stage, f"{source}: [{STAGE}]"),

@@ -81,6 +81,18 @@ class Refractometer(Section):
     period_s: float = Field(0.1, ge=0.02, le=60)
 
 
+class FurtherAxis(Section):
+    """Another interferometer on the board. It is recorded and compensated for the air, and enters no result."""
+
+    axis: int = Field(ge=0)
+    fold: Fold
+    sign: Sign = 1
+    dead_path_mm: float = 0.0
+    """With the stage at `geometry.at_mm`."""
+    follows_stage: bool = False
+    """Whether its beam lengthens as the stage goes up, as the stage's own does."""
+
+
 class Stage(Instrument):
     travel_mm: Range | None = None
     max_speed_mm_s: Speed = 100.0
@@ -213,6 +225,7 @@ class Rig(Section):
     simulated: bool = False
     laser: Laser
     refractometer: Refractometer | None = None
+    axes: dict[Name, FurtherAxis] = {}
     stage: Stage
     instruments: dict[Name, SensorInstrument] = {}
     air: Air
@@ -223,6 +236,19 @@ class Rig(Section):
     defaults: Defaults = Defaults()
     limits: Limits = Limits()
     uncertainty: Uncertainty = Uncertainty()
+
+    @property
+    def further(self) -> list[tuple[str, FurtherAxis]]:
+        """In the order of their rows, whatever the order in the file."""
+        return sorted(self.axes.items(), key=lambda item: item[1].axis)
+
+    @property
+    def rows(self) -> list[tuple[str, int]]:
+        """The name and the board's axis of each row of a block of counts."""
+        parts = [(LASER, self.laser), (REFRACTOMETER, self.refractometer), *self.further]
+        return [
+            (name, part.axis) for name, part in parts if isinstance(part, Laser | Refractometer | FurtherAxis)
+        ]
 
     @property
     def sensors(self) -> dict[str, Sensor]:
@@ -240,6 +266,8 @@ class Rig(Section):
     def _names_resolve(self) -> Self:
         if taken := {LASER, REFRACTOMETER, STAGE} & self.instruments.keys():
             raise ValueError(f"instruments.{min(taken)}: that name is reserved")
+        if taken := {LASER, REFRACTOMETER, STAGE, "position", "live_position"} & self.axes.keys():
+            raise ValueError(f"axes.{min(taken)}: that name is reserved")
         if taken := {AIR, "air_temperature"} & self.probes.keys():
             raise ValueError(f"probes.{min(taken)}: that name is reserved for the air temperature")
         for key, sensor in self.sensors.items():
@@ -257,6 +285,10 @@ class Rig(Section):
     def _settings_agree(self) -> Self:
         if self.refractometer and self.refractometer.axis == self.laser.axis:
             raise ValueError("refractometer.axis: the stage is already measured on that axis")
+        users: dict[int, str] = {}
+        for name, axis in self.rows:
+            if users.setdefault(axis, name) != name:
+                raise ValueError(f"axes.{name}.axis: {users[axis]} is already measured on that axis")
         if self.scale and self.uncertainty.expansion_ppm:
             raise ValueError(
                 "uncertainty.expansion_ppm: with a [scale], give scale.alpha_uncertainty instead"

@@ -70,7 +70,7 @@ class State(Message):
 
 
 class Position(Message):
-    """The latest sample, and what each correction added to it."""
+    """The latest sample, and what each correction added to it. Each further axis adds its name and `_mm`."""
 
     time: datetime
     sample: int
@@ -174,6 +174,7 @@ class Result(Message):
     plan: dict[str, Any]
     instruments: dict[str, dict[str, str]]
     compensation: dict[str, Any]
+    lost_samples: int = Field(0, description="Raw samples of each axis that are missing from the record")
     interruptions: list[dict[str, str]]
     alarms: list[dict[str, str]]
 

@@ -272,7 +272,7 @@ class Conductor:
             "warning" if cause else "info", f"run_{outcome}", message, cause=cause and cause.code
         )
         recording.close()
-        history = History(recording.tally, recording.events)
+        history = History(recording.tally, recording.events, lost_samples=recording.lost_samples)
         document = await self._logbook.close_run(
             recording.run, history, ended_at=self._clock.utc(), outcome=outcome, reason=reason
         )

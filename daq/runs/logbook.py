@@ -9,6 +9,7 @@ from datetime import timedelta
 from typing import Any
 
 from daq import __version__
+from daq.acquisition.losses import samples_lost
 from daq.acquisition.station import Station
 from daq.alarms import Alarms, Event
 from daq.clock import Clock
@@ -63,8 +64,7 @@ class Logbook:
             instruments=station.identities(),
         )
         self._writer.put(Write("runs", vars(run)))
-        self.run_id = run.run_id
-        return Recording(run, History(tally_of(run.kind)), station, self._writer)
+        return self._record(run, History(tally_of(run.kind)), station)
 
     def reopen_run(self, run: Run, history: History, station: Station) -> Recording:
         """The run's time goes on from the wall clock, but never backwards."""
@@ -72,10 +72,7 @@ class Logbook:
         now = max(self._clock.utc(), (run.ended_at or run.time(history.time_s)) + timedelta(seconds=1))
         self._clock.set(now)
         run = self._update(run, boot_id=self.boot_id, ended_at=None, outcome=None, reason=None)
-        self.run_id = run.run_id
-        return Recording(
-            run, replace(history, time_s=(now - run.started_at).total_seconds()), station, self._writer
-        )
+        return self._record(run, replace(history, time_s=(now - run.started_at).total_seconds()), station)
 
     async def close_run(self, run: Run, history: History, **ending: Any) -> dict[str, Any]:
         """Queue the run's ending and its result together, and return the result."""
@@ -85,6 +82,11 @@ class Logbook:
         self._writer.put(Write("results", {**row, "document": document}))
         self._update(run, **ending)
         return document
+
+    def _record(self, run: Run, history: History, station: Station) -> Recording:
+        station.laser.losses.announce()  # while they cannot be taken for the run's
+        self.run_id = run.run_id
+        return Recording(run, history, station, self._writer)
 
     def _update(self, run: Run, **changes: Any) -> Run:
         self._writer.put(Write("runs", {"run_id": run.run_id, **changes}, update=True))
@@ -109,6 +111,7 @@ def stored_history(
         sample,
         state,
         time_s,
+        sum(map(samples_lost, events)),
     )
 
 

@@ -8,16 +8,20 @@ from typing import Any, Protocol
 
 from daq.acquisition.compensator import Reading
 from daq.acquisition.lag import in_ticks
+from daq.acquisition.losses import IN_STORAGE, Losses, samples_lost
 from daq.acquisition.samples import Flag, Samples, Window
 from daq.acquisition.station import Station
 from daq.alarms import Event
 from daq.config.rig import Rig
+from daq.metrology.compensation import Correction
 from daq.store.queries import LIVE
 from daq.store.records import MeasuredPoint, Run, Span, Write
 from daq.store.writer import Writer
 
 BLOCK_S = 0.2
 """With the writer's delay, this bounds the raw samples that a crash can lose."""
+BLOCK_SAMPLES = 250_000
+"""A faster board gets shorter blocks, so that neither storing nor reading one takes much memory."""
 _KEPT_EVENTS = 1000
 
 
@@ -39,6 +43,7 @@ class History:
     sample: int = 0
     state: int = 0
     time_s: float = 0.0
+    lost_samples: int = 0
 
 
 class Recording:
@@ -50,7 +55,8 @@ class Recording:
         self.on_stored: Callable[[MeasuredPoint], None] = lambda _: None
         self.events = list(history.events)
         """The alarms and interruptions, for the result."""
-        self.lost_samples = 0
+        self.lost_samples = history.lost_samples
+        self._dropped = Losses(station.alarms, IN_STORAGE)
         self._station = station
         self._writer = writer
         self._sample_shift = history.sample - station.laser.next_sample
@@ -69,6 +75,8 @@ class Recording:
 
     def close(self) -> None:
         self._flush()
+        self._dropped.announce()
+        self._station.laser.losses.announce()
         for listeners, listener in self._hooks:
             listeners.remove(listener)
 
@@ -97,7 +105,11 @@ class Recording:
         if self._pending and not _continues(self._pending[-1], samples):
             self._flush()
         self._pending.append(samples)
-        if samples.end_s - self._pending[0].time_s >= BLOCK_S:
+        first = self._pending[0]
+        if (
+            samples.end_s - first.time_s >= BLOCK_S
+            or samples.first + len(samples) - first.first >= BLOCK_SAMPLES
+        ):
             self._flush()
 
     def _flush(self) -> None:
@@ -117,12 +129,7 @@ class Recording:
             min_mm=min(ends_mm, default=None),
             max_mm=max(ends_mm, default=None),
         )
-        if not stored:
-            if not self.lost_samples:
-                self._station.alarms.emit(
-                    "alarm", "samples_not_stored", "storage cannot take all raw samples"
-                )
-            self.lost_samples += total
+        self._dropped.count(0 if stored else total)
 
     def _spans(self, parts: Sequence[Samples]) -> list[Span]:
         spans: list[Span] = []
@@ -133,9 +140,9 @@ class Recording:
             elif part.correction is None:
                 spans.append(Span(len(part), state, flags, None, None))
             else:
-                first_mm = part.correction.at(int(part.counts[0, 0]) / part.counts_per_cycle).position_mm
-                mm_per_count = part.correction.mm_per_cycle / part.counts_per_cycle
-                spans.append(Span(len(part), state, flags, first_mm, mm_per_count, part.cyclic))
+                line = _line(part.correction, int(part.counts[0, 0]), part.counts_per_cycle)
+                further = [_line(one, int(row[0]), part.counts_per_cycle) for one, row in part.further_rows()]
+                spans.append(Span(len(part), state, flags, *line, part.cyclic, further))
         return spans
 
     def _take_reading(self, reading: Reading, values: Mapping[str, float | None]) -> None:
@@ -157,6 +164,7 @@ class Recording:
         self._put("datums", state=self._state(), time_s=self.time_s(window.start_s), snapshot=snapshot)
 
     def _take_event(self, event: Event) -> None:
+        self.lost_samples += samples_lost(event)
         if event.level != "info" and event.code != "window_retried" and len(self.events) < _KEPT_EVENTS:
             self.events.append(event)
 
@@ -165,6 +173,11 @@ class Recording:
 
     def _put(self, table: str, **row: Any) -> bool:
         return self._writer.put(Write(table, {"run_id": self.run.run_id, **row}))
+
+
+def _line(correction: Correction, count: int, per_cycle: int) -> tuple[float, float]:
+    """The position of a count, and what each further count adds."""
+    return correction.at(count / per_cycle).position_mm, correction.mm_per_cycle / per_cycle
 
 
 def _continues(last: Samples, following: Samples) -> bool:

@@ -16,7 +16,7 @@ from daq.store.queries import LIVE, Archive
 from daq.store.records import Run
 
 _CRASH = {"code": "service_died", "message": "the service ended without closing the run"}
-_MEASURING = ("air", "probes", "geometry", "loop", "scale", "refractometer")
+_MEASURING = ("air", "probes", "geometry", "loop", "scale", "refractometer", "axes")
 _REMARKS: dict[type, set[str]] = {
     Sensor: {"uncertainty", "change_uncertainty", "calibration", "calibration_due"},
     Scale: {"alpha_uncertainty"},

@@ -20,6 +20,7 @@ def result_document(run: Run, rig: Rig, revision: int, history: History) -> dict
         "plan": run.plan,
         "instruments": run.instruments,
         "compensation": _compensation(rig),
+        "lost_samples": history.lost_samples,
         "interruptions": [_brief(event) for event in history.events if event.code in _INTERRUPTIONS],
         "alarms": [_brief(event) for event in history.events if event.level == "alarm"],
     }

@@ -16,6 +16,10 @@ from daq.errors import DmiError
 _FORMAT = 1
 _BLOCK, _AXIS = struct.Struct("<BBI"), struct.Struct("<BBI")
 _PROBE = 256
+# Noise repeats nothing, so the search for repeats is kept as short as it can be. What shrinks it is the Huffman code.
+_ZSTANDARD = zstandard.ZstdCompressionParameters(
+    strategy=zstandard.STRATEGY_FAST, window_log=17, hash_log=6, min_match=7, write_checksum=True
+)
 
 
 def encode(counts: NDArray[np.int64]) -> bytes:
@@ -38,12 +42,21 @@ def decode(data: bytes) -> NDArray[np.int64]:
 def _encode_axis(counts: NDArray[np.int64]) -> bytes:
     order = _best_order(counts)
     leading = np.array([np.diff(counts[: k + 1], k)[0] for k in range(order)], "<i8")
-    residuals = np.diff(counts, order)
-    zigzag = ((residuals << 1) ^ (residuals >> 63)).astype("<i8", copy=False)
-    width = max(1, (int(zigzag.view(np.uint64).max(initial=0)).bit_length() + 7) // 8)
-    planes = zigzag.view(np.uint8).reshape(-1, 8)[:, :width].T.tobytes()
-    payload = zstandard.ZstdCompressor(level=1, write_checksum=True).compress(planes)
-    return _AXIS.pack(order, width, len(payload)) + leading.tobytes() + payload
+    planes = _planes(np.diff(counts, order))
+    payload = zstandard.ZstdCompressor(compression_params=_ZSTANDARD).compress(planes.ravel().data)
+    return _AXIS.pack(order, len(planes), len(payload)) + leading.tobytes() + payload
+
+
+def _planes(residuals: NDArray[np.int64]) -> NDArray[np.uint8]:
+    """A row for each byte that the zigzag code needs. It is worked out in the narrowest integers that hold it."""
+    width = max(int(residuals.max(initial=0)), ~int(residuals.min(initial=0))).bit_length() // 8 + 1
+    narrow = residuals.astype(f"i{_holding(width)}")
+    zigzag = (narrow + narrow) ^ (narrow >> 8 * narrow.itemsize - 1)
+    return np.stack([(zigzag >> 8 * plane).astype(np.uint8) for plane in range(width)])
+
+
+def _holding(width: int) -> int:
+    return 1 << (width - 1).bit_length()
 
 
 def _best_order(counts: NDArray[np.int64]) -> int:
@@ -61,10 +74,12 @@ def _decode_axis(data: bytes, offset: int, counts: NDArray[np.int64]) -> int:
     leading = np.frombuffer(data, "<i8", order, offset + _AXIS.size)
     start = offset + _AXIS.size + leading.nbytes
     planes = np.frombuffer(zstandard.decompress(data[start : start + size]), np.uint8)
-    padded = np.zeros((len(counts) - order, 8), np.uint8)
-    padded[:, :width] = planes.reshape(width, len(padded)).T
-    zigzag = padded.view("<u8")[:, 0]
-    counts[order:] = (zigzag >> 1).astype(np.int64) ^ -(zigzag & 1).astype(np.int64)
+    if not 1 <= width <= 8:
+        raise ValueError(f"residuals of {width} bytes")
+    zigzag = np.zeros(len(counts) - order, f"u{_holding(width)}")
+    for place, plane in enumerate(planes.reshape(width, len(zigzag))):
+        zigzag |= plane.astype(zigzag.dtype) << 8 * place
+    counts[order:] = ((zigzag >> 1) ^ -(zigzag & 1)).view(f"i{zigzag.itemsize}")
     for k in reversed(range(order)):
         counts[k] = leading[k]
         np.cumsum(counts[k:], out=counts[k:])

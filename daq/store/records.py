@@ -93,6 +93,8 @@ class Span(NamedTuple):
     mm_per_count: float | None
     cyclic: Sequence[float] | None = None
     """The fields of the `Cyclic` error that is then taken off each position. `first_mm` still holds it."""
+    further: Sequence[Sequence[float]] = ()
+    """`first_mm` and `mm_per_count` of each further axis. Those are the last rows of the counts."""
 
 
 @dataclass(frozen=True)
@@ -111,16 +113,18 @@ class Block:
     def times_s(self) -> NDArray[np.float64]:
         return self.time_s + np.arange(self.counts.shape[1], dtype=np.float64) / self.rate_hz
 
-    def positions_mm(self) -> NDArray[np.float64]:
-        """As they were compensated live. NaN where the laser was not zeroed."""
+    def positions_mm(self, row: int = 0) -> NDArray[np.float64]:
+        """Of the stage or of a further axis, as they were compensated live. NaN where the laser was not zeroed."""
         positions = np.full(self.counts.shape[1], np.nan)
         for span, part in self.pieces():
-            if span.first_mm is not None and span.mm_per_count is not None:
-                counts = self.counts[0, part]
-                positions[part] = span.first_mm + span.mm_per_count * (counts - counts[0])
-                if span.cyclic:
-                    errors = Cyclic(*span.cyclic).cycles(counts, self.counts_per_cycle)
-                    positions[part] -= span.mm_per_count * self.counts_per_cycle * errors
+            if span.first_mm is None or span.mm_per_count is None:
+                continue
+            counts, further = self.counts[row, part], row % len(self.counts) - len(self.counts)
+            first_mm, mm_per_count = span.further[further] if row else (span.first_mm, span.mm_per_count)
+            positions[part] = first_mm + mm_per_count * (counts - counts[0])
+            if span.cyclic and not row:
+                errors = Cyclic(*span.cyclic).cycles(counts, self.counts_per_cycle)
+                positions[part] -= mm_per_count * self.counts_per_cycle * errors
         return positions
 
     def flags(self) -> NDArray[np.uint8]:
