@@ -120,17 +120,26 @@ def report(
 def export(
     run_id: RunId,
     output: Output,
-    what: Annotated[str, typer.Option(metavar="points|samples|environment")] = "points",
+    what: Annotated[str, typer.Option(metavar="points|samples|overview|environment")] = "points",
+    from_s: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Only samples from this time of the run on.")
+    ] = None,
+    to_s: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Only samples before this time of the run.")
+    ] = None,
+    bins: Annotated[int | None, typer.Option(metavar="N", help="Of an overview. [default: 1000]")] = None,
     rig_file: RigFile = None,
     database: DatabaseUrl = None,
     revision: Revision = None,
 ) -> None:
-    """Write a run's points, raw samples or sensor readings to a .csv or .h5 file."""
+    """Write a run's points, raw samples, their overview or sensor readings to a .csv or .h5 file."""
     from daq.exports.files import check_export, write_export
+    from daq.exports.tables import Selection
 
-    check_export(what, output)
+    selection = Selection(from_s, to_s, bins)
+    check_export(what, output, selection)
     with opened(locate(rig_file, None, database), run_id, revision) as (archive, stored):
-        write_export(archive, stored, what, output)
+        write_export(archive, stored, what, output, selection)
     print(f"Wrote {output}")
 
 

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from daq.errors import InputError
 from daq.exports.csv import TABLES, write_csv
+from daq.exports.tables import EVERYTHING, Selection
 from daq.runs.stored import StoredRun
 from daq.store.queries import Archive
 
@@ -11,21 +12,27 @@ MEDIA_TYPES = {".csv": "text/csv", ".h5": "application/x-hdf5"}
 SUFFIXES = tuple(MEDIA_TYPES)
 
 
-def check_export(what: str, path: Path) -> None:
+def check_export(what: str, path: Path, selection: Selection = EVERYTHING) -> None:
     if path.suffix.lower() not in SUFFIXES:
         raise InputError(f"{path}: the name must end in {' or '.join(SUFFIXES)}")
     if what not in TABLES:
         raise InputError(f"--what: there is no {what!r}; choose from {', '.join(TABLES)}")
+    if selection.has_range and what not in ("samples", "overview"):
+        raise InputError(f"--from-s and --to-s are for --what samples or overview, not {what}")
+    if selection.bins is not None and what != "overview":
+        raise InputError(f"--bins is for --what overview, not {what}")
 
 
-def write_export(archive: Archive, stored: StoredRun, what: str, path: Path) -> None:
-    """`what` is points, samples or environment. The file appears only once it is whole."""
-    check_export(what, path)
+def write_export(
+    archive: Archive, stored: StoredRun, what: str, path: Path, selection: Selection = EVERYTHING
+) -> None:
+    """`what` is points, samples, overview or environment. The file appears only once it is whole."""
+    check_export(what, path, selection)
     if what == "points" and not stored.run.has_deviations:
         raise InputError(f"--what: a {stored.run.kind} test has no points; export its samples")
     if path.suffix.lower() == ".csv":
-        write_csv(archive, stored, what, path)
+        write_csv(archive, stored, what, path, selection)
     else:
         from daq.exports.hdf5 import write_hdf5  # the library is slow to load
 
-        write_hdf5(archive, stored, what, path)
+        write_hdf5(archive, stored, what, path, selection)

@@ -11,15 +11,25 @@ from daq import __version__
 from daq.acquisition.samples import Flag
 from daq.config.sensors import unit_of
 from daq.exports.hdf5_table import TEXT, Column, Table
-from daq.exports.tables import Rows, environment_rows, has_refractometer, is_simulated, point_rows
+from daq.exports.tables import (
+    EVERYTHING,
+    Rows,
+    Selection,
+    environment_rows,
+    is_simulated,
+    overview_rows,
+    point_rows,
+    sample_columns,
+    sample_names,
+    selected_samples,
+)
 from daq.files.output import replacing
 from daq.runs.result import summary
 from daq.runs.stored import StoredRun
+from daq.store.excerpts import is_gap
 from daq.store.queries import Archive
 
 FORMAT_VERSION = 1
-PAUSE_S = 1.0
-"""Sample numbers go on unbroken after a restart of the service, so only the time shows that gap."""
 
 _TEXTS = ("operator", "note", "stage_name", "stage_serial", "customer", "customer_city")
 _COLUMNS = {
@@ -49,8 +59,17 @@ _SAMPLES = {
     "flags": Column("1", "0 for a good sample, or a sum of flag_masks", np.uint8),
     "counts_per_cycle": Column("1", "The counts in one cycle of the laser", np.int64),
     "counts": Column("1", "The raw counts of the stage's axis", np.int64),
+    "refractometer_counts": Column("1", "The raw counts of the refractometer's axis", np.int64),
 }
-_TRACKER = {"refractometer_counts": Column("1", "The raw counts of the refractometer's axis", np.int64)}
+_OVERVIEW = {
+    "start_s": Column("s", "The time of the row's first sample, since the start of the run"),
+    "end_s": Column("s", "When the sample after its last was due; for a gap, when the next came"),
+    "first_sample": Column("1", "The number of the row's first sample", np.int64),
+    "samples": Column("1", "How many consecutive samples the row stands for; 0 in a gap", np.int64),
+    "flags": Column("1", "0, or every one of flag_masks that any of its samples has", np.uint8),
+    "min_mm": Column("mm", "The lowest live position; NaN in a gap and for flagged samples"),
+    "max_mm": Column("mm", "The highest live position; NaN in a gap and for flagged samples"),
+}
 _FLAGS = {Flag.NOT_ZEROED: "not_zeroed", Flag.BEAM: "beam_lost", Flag.STALE: "sensor_late_or_bad"}
 _GAPS = {
     "row": Column("1", "The index, from 0, of the first row of /samples after the gap", np.int64),
@@ -60,11 +79,11 @@ _GAPS = {
 }
 
 
-def _points(file: h5py.File, archive: Archive, stored: StoredRun) -> None:
+def _points(file: h5py.File, archive: Archive, stored: StoredRun, selection: Selection) -> None:
     _fill(file, "points", point_rows(stored), _COLUMNS)
 
 
-def _environment(file: h5py.File, archive: Archive, stored: StoredRun) -> None:
+def _environment(file: h5py.File, archive: Archive, stored: StoredRun, selection: Selection) -> None:
     columns = dict(_COLUMNS)
     for key, sensor in stored.rig.sensors.items():
         source = f"{sensor.instrument}, channel {sensor.channel}"
@@ -80,28 +99,35 @@ def _fill(file: h5py.File, name: str, rows: Rows, columns: Mapping[str, Column])
     table.flush()
 
 
-def _samples(file: h5py.File, archive: Archive, stored: StoredRun) -> None:
-    table = Table(file, "samples", _SAMPLES | (_TRACKER if has_refractometer(stored) else {}))
-    masks = np.array(list(_FLAGS), np.uint8)
-    table.group["flags"].attrs.update(flag_masks=masks, flag_meanings=" ".join(_FLAGS.values()))
+def _overview(file: h5py.File, archive: Archive, stored: StoredRun, selection: Selection) -> None:
+    _fill(file, "overview", overview_rows(archive, stored, selection), _OVERVIEW)
+    _name_flags(file["overview/flags"])
+
+
+def _name_flags(flags: h5py.Dataset) -> None:
+    flags.attrs.update(flag_masks=np.array(list(_FLAGS), np.uint8), flag_meanings=" ".join(_FLAGS.values()))
+
+
+def _samples(file: h5py.File, archive: Archive, stored: StoredRun, selection: Selection) -> None:
+    table = Table(file, "samples", {name: _SAMPLES[name] for name in sample_names(stored)})
+    _name_flags(table.group["flags"])
     gaps = Table(file, "gaps", _GAPS)
     rows, due, due_s = 0, 0, 0.0
-    for block in archive.blocks(stored.run.run_id):
-        first, number = block.first_sample, block.counts.shape[1]
-        if first != due or block.time_s - due_s > PAUSE_S:
-            gaps.append([rows, first - due, due_s, block.time_s])
-        rows, due, due_s = rows + number, first + number, block.time_s + number / block.rate_hz
-        derived = (block.times_s(), block.positions_mm(), block.flags())
-        table.extend(
-            [np.arange(first, due), *derived, np.full(number, block.counts_per_cycle), *block.counts]
-        )
+    for excerpt in selected_samples(archive, stored, selection):
+        numbers = excerpt.numbers
+        # What comes before a range was left out, not lost.
+        if (rows or selection.from_s is None) and is_gap(due, due_s, numbers.start, excerpt.start_s):
+            gaps.append([rows, numbers.start - due, due_s, excerpt.start_s])
+        rows, due, due_s = rows + len(numbers), numbers.stop, excerpt.end_s
+        table.extend(sample_columns(stored, excerpt))
     table.flush()
     gaps.flush()
 
 
-_WRITERS: dict[str, Callable[[h5py.File, Archive, StoredRun], None]] = {
+_WRITERS: dict[str, Callable[[h5py.File, Archive, StoredRun, Selection], None]] = {
     "points": _points,
     "samples": _samples,
+    "overview": _overview,
     "environment": _environment,
 }
 
@@ -130,7 +156,9 @@ def _metadata(archive: Archive, stored: StoredRun) -> dict[str, str | int]:
     }
 
 
-def write_hdf5(archive: Archive, stored: StoredRun, what: str, path: Path) -> None:
+def write_hdf5(
+    archive: Archive, stored: StoredRun, what: str, path: Path, selection: Selection = EVERYTHING
+) -> None:
     # Through a Python file, a full disk is an OSError, and no lock is asked of a network drive.
     with (
         replacing(path) as scratch,
@@ -138,4 +166,5 @@ def write_hdf5(archive: Archive, stored: StoredRun, what: str, path: Path) -> No
         h5py.File(stream, "w", rdcc_nbytes=0) as file,
     ):
         file.attrs.update(_metadata(archive, stored))
-        _WRITERS[what](file, archive, stored)
+        file.attrs.update({key: value for key, value in vars(selection).items() if value is not None})
+        _WRITERS[what](file, archive, stored, selection)

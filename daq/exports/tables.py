@@ -1,12 +1,18 @@
 """The rows that every format shares. The first row names the columns."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from daq.acquisition.compensator import TRACKER_CHANNEL, Compensator, Reading
 from daq.clock import iso
 from daq.config.rig import REFRACTOMETER
 from daq.runs.stored import StoredRun
+from daq.store.excerpts import Excerpt
+from daq.store.overview import BINS, Stretch, overview
 from daq.store.queries import Archive
 
 Rows = Iterator[Sequence[Any]]
@@ -15,6 +21,22 @@ POINT_COLUMNS = (
     *("target_mm", "cycle", "direction", "deviation_nm", "time", "time_s", "duration_s", "first_sample"),
     *("samples", "range_nm", "index_nm", "dead_path_nm", "loop_nm", "scale_nm", "alarms"),
 )
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Which of a run's samples, and for an overview, in how many bins."""
+
+    from_s: float | None = None
+    to_s: float | None = None
+    bins: int | None = None
+
+    @property
+    def has_range(self) -> bool:
+        return self.from_s is not None or self.to_s is not None
+
+
+EVERYTHING = Selection()
 
 
 def is_simulated(stored: StoredRun) -> bool:
@@ -33,6 +55,30 @@ def point_rows(stored: StoredRun) -> Rows:
         if point.counts:
             row = point.document(stored.run) | {"alarms": " ".join(point.alarms)}
             yield [row[column] for column in POINT_COLUMNS]
+
+
+def sample_names(stored: StoredRun) -> list[str]:
+    tracker = ["refractometer_counts"] if has_refractometer(stored) else []
+    return ["sample", "time_s", "live_position_mm", "flags", "counts_per_cycle", "counts", *tracker]
+
+
+def sample_columns(stored: StoredRun, excerpt: Excerpt) -> list[NDArray[Any]]:
+    numbers = np.arange(excerpt.numbers.start, excerpt.numbers.stop)
+    per_cycle = np.broadcast_to(excerpt.block.counts_per_cycle, len(numbers))
+    return [numbers, excerpt.times_s(), excerpt.positions_mm(), excerpt.flags(), per_cycle, *excerpt.counts]
+
+
+def selected_samples(archive: Archive, stored: StoredRun, selection: Selection) -> Iterator[Excerpt]:
+    run_id = stored.run.run_id
+    if not selection.has_range:
+        return archive.excerpts(run_id)
+    return archive.excerpts(run_id, archive.period(run_id, selection.from_s, selection.to_s).numbers)
+
+
+def overview_rows(archive: Archive, stored: StoredRun, selection: Selection) -> Rows:
+    yield Stretch._fields
+    bins = BINS if selection.bins is None else selection.bins
+    yield from overview(archive, stored.run.run_id, bins, selection.from_s, selection.to_s)
 
 
 def environment_rows(archive: Archive, stored: StoredRun) -> Rows:

@@ -11,7 +11,7 @@ from daq.errors import DmiError, InputError
 from daq.runs.capture import MARK, Capture, Piece, average_of, capture_of
 from daq.runs.measuring import compensated_fields
 from daq.store.queries import Archive
-from daq.store.records import MeasuredPoint
+from daq.store.records import Block, MeasuredPoint
 
 
 class _Past:
@@ -63,32 +63,51 @@ class _Past:
                     raise InputError(f"{sensor_path(key)} has no good reading {time_s:.1f} s into the run")
 
 
+class _Blocks:
+    """Keeps the block that it read last, since the next window often begins in it."""
+
+    def __init__(self, archive: Archive, run_id: str) -> None:
+        self._archive, self._run_id = archive, run_id
+        self._last: Block | None = None
+
+    def holding(self, first: int, end: int) -> Iterator[Block]:
+        held = self._last
+        if held and held.first_sample <= first < (after := held.first_sample + held.counts.shape[1]):
+            yield held
+            first = after
+        if first < end:
+            for block in self._archive.blocks(self._run_id, first, end):
+                if block.first_sample + block.counts.shape[1] > first:
+                    self._last = block
+                    yield block
+
+
 def replay(archive: Archive, run_id: str, rig: Rig, frozen: bool = False) -> list[MeasuredPoint]:
     """With `frozen`, the compensation keeps the values that it had when the laser was zeroed."""
     return list(each_replayed(archive, run_id, rig, frozen))
 
 
 def each_replayed(archive: Archive, run_id: str, rig: Rig, frozen: bool = False) -> Iterator[MeasuredPoint]:
-    past = _Past(archive, run_id, rig, frozen)
-    return (_again(archive, run_id, point, past) for point in archive.each_point(run_id))
+    blocks, past = _Blocks(archive, run_id), _Past(archive, run_id, rig, frozen)
+    return (_again(blocks, point, past) for point in archive.each_point(run_id))
 
 
 def captures(archive: Archive, run_id: str, rig: Rig) -> Callable[[MeasuredPoint], Capture]:
     """Gives the samples that a point marks. Points must be asked for in the order in which they were taken."""
-    past = _Past(archive, run_id, rig, frozen=False)
-    return lambda point: capture_of(point, list(_pieces(archive, run_id, point, past)))
+    blocks, past = _Blocks(archive, run_id), _Past(archive, run_id, rig, frozen=False)
+    return lambda point: capture_of(point, list(_pieces(blocks, point, past)))
 
 
-def _again(archive: Archive, run_id: str, point: MeasuredPoint, past: _Past) -> MeasuredPoint:
-    fields = compensated_fields(average_of(_pieces(archive, run_id, point, past)), point.target_mm)
+def _again(blocks: _Blocks, point: MeasuredPoint, past: _Past) -> MeasuredPoint:
+    fields = compensated_fields(average_of(_pieces(blocks, point, past)), point.target_mm)
     if MARK in point.conditions:
         fields["conditions"][MARK] = point.conditions[MARK]
     return replace(point, **fields)
 
 
-def _pieces(archive: Archive, run_id: str, point: MeasuredPoint, past: _Past) -> Iterator[Piece]:
+def _pieces(blocks: _Blocks, point: MeasuredPoint, past: _Past) -> Iterator[Piece]:
     found, end = 0, point.first_sample + point.samples
-    for block in archive.blocks(run_id, point.first_sample, end):
+    for block in blocks.holding(point.first_sample, end):
         for span, part in block.pieces():
             start = max(part.start, point.first_sample - block.first_sample)
             stop = min(part.stop, end - block.first_sample)

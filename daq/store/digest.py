@@ -15,7 +15,7 @@ def raw_digest(archive: Archive, run_id: str) -> str:
     return digest.hexdigest()
 
 
-def _pieces(archive: Archive, run_id: str) -> Iterator[bytes]:
+def _pieces(archive: Archive, run_id: str) -> Iterator[bytes | memoryview]:
     for row in archive.datums(run_id):
         yield _line("datum", row["state"], row["time_s"], row["snapshot"])
     for row in archive.readings(run_id):
@@ -24,7 +24,7 @@ def _pieces(archive: Archive, run_id: str) -> Iterator[bytes]:
         spans = [(span.samples, span.state, span.flags) for span in block.spans]
         timing = (block.first_sample, block.time_s, block.rate_hz)
         yield _line("counts", *timing, block.counts_per_cycle, *block.counts.shape, spans)
-        yield block.counts.astype("<i8", copy=False).tobytes()
+        yield block.counts.astype("<i8", order="C", copy=False).data
 
 
 def _line(*values: object) -> bytes:

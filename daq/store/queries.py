@@ -1,9 +1,11 @@
 """Reading stored runs. Long reads go in pages, so that no transaction holds up the writer's checkpoints."""
 
+import math
+from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import fields
-from typing import Any
+from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
@@ -13,10 +15,45 @@ from daq.errors import InputError
 from daq.store import codec
 from daq.store import schema as t
 from daq.store.database import Database
+from daq.store.excerpts import Excerpt
 from daq.store.records import Block, MeasuredPoint, Run, Span
 
 LIVE = 1
 """The revision that was measured live. Reprocessing adds 2, 3 and so on."""
+
+
+class Outline(NamedTuple):
+    """A block without its samples. The extremes are those of its good ones."""
+
+    first_sample: int
+    samples: int
+    time_s: float
+    rate_hz: float
+    flags: int
+    min_mm: float | None
+    max_mm: float | None
+
+    def time_of(self, sample: int) -> float:
+        return self.time_s + (sample - self.first_sample) / self.rate_hz
+
+    def first_from(self, time_s: float) -> int:
+        """The number of its first sample that is not before `time_s`, or of the one after its last."""
+        numbers = range(self.first_sample, self.first_sample + self.samples)
+        return self.first_sample + bisect_left(numbers, time_s, key=self.time_of)
+
+
+_OUTLINE = (
+    *(t.blocks.c[name] for name in Outline._fields),
+    sa.case((t.blocks.c.flags.is_(None), t.blocks.c.spans)).label("old_spans"),
+)
+
+
+class Period(NamedTuple):
+    """Sample numbers, the time of the first, and when the one after the last was due."""
+
+    numbers: range
+    start_s: float
+    end_s: float
 
 
 class Archive:
@@ -79,9 +116,7 @@ class Archive:
 
     def blocks(self, run_id: str, first_sample: int = 0, end_sample: int = 2**62) -> Iterator[Block]:
         """The blocks that hold any sample from `first_sample` up to `end_sample`."""
-        first, of_run = t.blocks.c.first_sample, t.blocks.c.run_id == run_id
-        start = self._scalar(sa.select(sa.func.max(first)).where(of_run, first <= first_sample)) or 0
-        for row in self._pages(first, 16, of_run, first >= start, first < end_sample):
+        for row in self._block_pages(run_id, range(first_sample, end_sample), 16):
             yield Block(
                 first_sample=row["first_sample"],
                 time_s=row["time_s"],
@@ -90,6 +125,40 @@ class Archive:
                 spans=[Span(*span) for span in row["spans"]],
                 counts=codec.decode(row["counts"]),
             )
+
+    def period(self, run_id: str, from_s: float | None = None, to_s: float | None = None) -> Period:
+        """From the first sample at or after `from_s` to the last before `to_s`. An empty one is an error."""
+        low_s, high_s = time_range(from_s, to_s)
+        b = t.blocks.c
+        head = self._outline(run_id, b.first_sample, b.time_s + (b.samples - 1) / b.rate_hz >= low_s)
+        tail = self._outline(run_id, b.first_sample.desc(), b.time_s < high_s)
+        if head and tail and (numbers := range(head.first_from(low_s), tail.first_from(high_s))):
+            period = Period(numbers, head.time_of(numbers.start), tail.time_of(numbers.stop))
+            if period.start_s < high_s and period.start_s < period.end_s:
+                return period
+        if from_s is None and to_s is None:
+            raise InputError(f"run {run_id} has no stored samples")
+        whole = self.period(run_id)
+        asked = [
+            f"{word} {time_s:.12g} s"
+            for word, time_s in (("from", from_s), ("up to", to_s))
+            if time_s is not None
+        ]
+        gap = ", with a gap or no sample there" if low_s < whole.end_s and whole.start_s < high_s else ""
+        raise InputError(
+            f"run {run_id} has no samples {' '.join(asked)}; "
+            f"it has them from {whole.start_s:.3f} s to {whole.end_s:.3f} s{gap}"
+        )
+
+    def excerpts(self, run_id: str, numbers: range = range(2**62)) -> Iterator[Excerpt]:
+        """The stored samples with these numbers, block by block."""
+        for block in self.blocks(run_id, numbers.start, numbers.stop):
+            if (excerpt := Excerpt.of(block, numbers)).numbers:
+                yield excerpt
+
+    def outlines(self, run_id: str, numbers: range) -> Iterator[Outline]:
+        """Of the blocks that hold any of these samples."""
+        return map(_outline_of, self._block_pages(run_id, numbers, 5000, _OUTLINE))
 
     def extent(self, run_id: str) -> tuple[int, int, float]:
         """The sample number, state and time after which a run that is resumed goes on."""
@@ -106,6 +175,17 @@ class Archive:
         query = sa.select(t.commands).where(t.commands.c.rig == rig).order_by(t.commands.c.time.desc())
         return [(row["name"], row["reply"]) for row in reversed(self._rows(query.limit(limit)))]
 
+    def _block_pages(
+        self, run_id: str, numbers: range, size: int, columns: Sequence[Any] = ()
+    ) -> Iterator[sa.RowMapping]:
+        first, of_run = t.blocks.c.first_sample, t.blocks.c.run_id == run_id
+        start = self._scalar(sa.select(sa.func.max(first)).where(of_run, first <= numbers.start)) or 0
+        return self._pages(first, size, of_run, first < numbers.stop, start=start, columns=columns)
+
+    def _outline(self, run_id: str, order: Any, where: sa.ColumnElement[bool]) -> Outline | None:
+        query = sa.select(*_OUTLINE).where(t.blocks.c.run_id == run_id, where).order_by(order).limit(1)
+        return next(map(_outline_of, self._rows(query)), None)
+
     def _rows(self, query: sa.Executable) -> Sequence[sa.RowMapping]:
         with self.database.connect() as connection:
             return connection.execute(query).mappings().all()
@@ -114,12 +194,31 @@ class Archive:
         with self.database.connect() as connection:
             return connection.scalar(query)
 
-    def _pages(self, order: Any, size: int, *where: Any) -> Iterator[sa.RowMapping]:
-        query = sa.select(*order.table.c).where(*where).order_by(order).limit(size)
-        rows = self._rows(query)
+    def _pages(
+        self, order: Any, size: int, *where: Any, start: int | None = None, columns: Sequence[Any] = ()
+    ) -> Iterator[sa.RowMapping]:
+        query = sa.select(*(columns or order.table.c)).where(*where).order_by(order).limit(size)
+        # One lower bound at a time: given two, SQLite may seek to the first and scan from there for every page.
+        rows = self._rows(query if start is None else query.where(order >= start))
         while rows:
             yield from rows
             rows = self._rows(query.where(order > rows[-1][order.name])) if len(rows) == size else []
+
+
+def time_range(from_s: float | None, to_s: float | None) -> tuple[float, float]:
+    for option, time_s in (("--from-s", from_s), ("--to-s", to_s)):
+        if time_s is not None and not math.isfinite(time_s):
+            raise InputError(f"{option}: give a number of seconds since the start of the run, not {time_s}")
+    low_s, high_s = -math.inf if from_s is None else from_s, math.inf if to_s is None else to_s
+    if high_s <= low_s:
+        raise InputError(f"--to-s: {high_s:.12g} s is not after --from-s, {low_s:.12g} s")
+    return low_s, high_s
+
+
+def _outline_of(row: sa.RowMapping) -> Outline:
+    values: list[Any] = list(row.values())
+    outline, old_spans = Outline(*values[:-1]), values[-1]
+    return outline if old_spans is None else outline._replace(flags=t.flags_in(old_spans))
 
 
 def _select(table: sa.Table, record: Any) -> Any:

@@ -3,12 +3,15 @@
 There are no foreign keys: a spool must still catch up after a run was deleted or a backup restored.
 """
 
+from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
+from functools import reduce
+from operator import or_
 from typing import Any
 
 import sqlalchemy as sa
 
-REVISION = "0001"
+REVISION = "0002"
 """The newest migration."""
 
 metadata = sa.MetaData()
@@ -43,6 +46,11 @@ def _columns(**kinds: Any) -> list[sa.Column[Any]]:
     return [sa.Column(name, kind, nullable=False) for name, kind in kinds.items()]
 
 
+def flags_in(spans: Iterable[Sequence[Any]]) -> int:
+    """Every flag that any sample of a block has."""
+    return reduce(or_, (int(flags) for _, _, flags, *_ in spans), 0)
+
+
 runs = sa.Table(
     "runs",
     metadata,
@@ -66,7 +74,20 @@ blocks = sa.Table(
     *_columns(spans=sa.JSON, counts=sa.LargeBinary),
     sa.Column("min_mm", sa.Double),
     sa.Column("max_mm", sa.Double),
-    sa.Index("blocks_by_time", "run_id", "time_s"),
+    # NULL in a block that was stored under schema 0001.
+    sa.Column("flags", sa.Integer, default=lambda insert: flags_in(insert.get_current_parameters()["spans"])),
+    # SQLite would have to read through the counts to reach the columns behind them.
+    sa.Index(
+        "blocks_outline",
+        "run_id",
+        "first_sample",
+        "samples",
+        "time_s",
+        "rate_hz",
+        "flags",
+        "min_mm",
+        "max_mm",
+    ),
 )
 
 readings = sa.Table(

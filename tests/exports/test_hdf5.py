@@ -83,7 +83,7 @@ def test_millions_of_samples_come_out_exact_in_flat_memory(stored, tmp_path):
 
 def test_a_failure_midway_leaves_the_old_file(stored, tmp_path):
     class Failing(Archive):
-        def blocks(self, run_id):
+        def blocks(self, run_id, *_):
             yield from super().blocks(run_id, 0, 5 * SIZE)
             raise DmiError("the database went away")
 
