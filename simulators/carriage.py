@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from simulators.motion import Profile
-from simulators.signals import Floats, Waves, chance, floats
+from simulators.signals import Floats, Waves, chance, clipped, floats, span
 from simulators.spec import StageSpec
 
 HISTORY = 20_000
@@ -30,16 +30,16 @@ class Leg:
     heat_k: float = 0.0
 
     def commanded_mm(self, t: Floats) -> Floats:
-        if t.min() >= self.end_s:
-            return np.full_like(t, self.profile.rest_mm)
+        if span(t)[0] >= self.end_s:
+            return np.full(t.shape, self.profile.rest_mm)
         return self.profile.position_mm(t)
 
     def offset_nm(self, t: Floats) -> Floats:
         before, after = self.offsets_nm
         settle_s = self.profile.stage.settle_s
-        if t.min() > self.end_s + 4 * settle_s:
-            return np.full_like(t, after)
-        done = np.clip((t - self.start_s) / max(self.end_s - self.start_s, 1e-9), 0, 1)
+        if span(t)[0] > self.end_s + 4 * settle_s:
+            return np.full(t.shape, after)
+        done = clipped((t - self.start_s) / max(self.end_s - self.start_s, 1e-9), 0, 1)
         age = np.maximum(t - self.end_s, 0) * 10 / settle_s
         ringing = self.ringing_nm * (age / 2) ** 2 * np.exp(2 - age) * np.cos(2 * (age - 2))
         return floats(before + (after - before) * done**2 * (3 - 2 * done) + ringing)
@@ -140,8 +140,10 @@ class Carriage:
     def _piecewise(self, quantity: Callable[[Leg, Floats], Floats], t: Floats) -> Floats:
         if not t.size:
             return t
-        legs = self._legs
-        legs = legs[self._place(legs, t.min()) : self._place(legs, t.max()) + 1]
+        legs, (first_s, last_s) = self._legs, span(t)
+        if first_s >= (latest := legs[-1]).start_s:
+            return quantity(latest, t)
+        legs = legs[self._place(legs, first_s) : self._place(legs, last_s) + 1]
         if len(legs) == 1:
             return quantity(legs[0], t)
         flat = t.reshape(-1)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simulators.signals import Floats
+from simulators.signals import Floats, clipped
 from simulators.world import World
 
 
@@ -39,25 +39,26 @@ class Counter:
         beat = 1e6 * self._world.spec.laser.split_mhz * (times - before)
         reference = beat * self._lit(("reference",), before, times)
         # The receiver passes nothing below zero frequency or above twice the split: that is overspeed.
-        passed = np.clip(beat + self._polarity * moved, 0, 2 * beat)
+        passed = clipped(beat + self._polarity * moved, 0, 2 * beat)
         measurement = passed * self._lit(("reference", str(self._axis)), before, times)
-        missed = self._missed + np.cumsum(self._polarity * (measurement - reference) - moved)
+        missed = self._missed + (self._polarity * (measurement - reference) - moved).cumsum()
         slipped = self._slipped + self._slips(times)
         self._last_s, self._last_phase = float(times[-1]), float(phase[-1])
         self._missed, self._slipped = float(missed[-1]), float(slipped[-1])
         # Interpolation finds the true phase again, so only whole cycles stay lost.
         return Counted(phase - self._origin + np.rint(missed) + slipped, reference, measurement)
 
-    def _lit(self, channels: tuple[str, ...], before: Floats, times: Floats) -> Floats:
+    def _lit(self, channels: tuple[str, ...], before: Floats, times: Floats) -> Floats | float:
         """The part of each period in which there was light."""
-        dark = np.zeros_like(times)
+        dark = None
         for each in self._world.faults.of("beam_break", "laser"):
             if each.channel in channels and each.end_s > before[0]:
-                dark += np.maximum(np.minimum(times, each.end_s) - np.maximum(before, each.start_s), 0)
-        return np.maximum(1 - dark / (times - before), 0)
+                overlap = np.maximum(np.minimum(times, each.end_s) - np.maximum(before, each.start_s), 0)
+                dark = overlap if dark is None else dark + overlap
+        return 1.0 if dark is None else np.maximum(1 - dark / (times - before), 0)
 
     def _slips(self, times: Floats) -> Floats:
-        faults, slips = self._world.faults, np.zeros_like(times)
+        faults, slips = self._world.faults, np.zeros(times.shape)
         jumps = [(each.start_s, each) for each in faults.of("slip", "laser")]
         jumps += [(each.end_s, each) for each in faults.of("beam_break", "laser")]
         for at_s, each in jumps:

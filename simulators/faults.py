@@ -102,4 +102,7 @@ class FaultLog:
         return self._episodes.get((kind, instrument), ())
 
     def active(self, kind: FaultKind, instrument: InstrumentName, t: float) -> Episode | None:
-        return next((each for each in self.of(kind, instrument) if each.start_s <= t < each.end_s), None)
+        for each in self.of(kind, instrument):
+            if each.start_s <= t < each.end_s:
+                return each
+        return None

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from simulators.signals import Floats, floats
+from simulators.signals import Floats, floats, span
 from simulators.spec import StageSpec
 
 _SHORTEST_RAMP_S = 0.01
@@ -38,12 +38,15 @@ class Profile:
         return self.ramps[-1].end_s + self.stage.smoothing_s if self.ramps else -math.inf
 
     def position_mm(self, t: Floats) -> Floats:
-        position, smoothing = np.full_like(t, self.rest_mm), self.stage.smoothing_s
+        position, smoothing = np.full(t.shape, self.rest_mm), self.stage.smoothing_s
+        first_s, _ = span(t)
         for ramp in self.ramps:
+            if first_s >= ramp.end_s + smoothing:
+                continue
             left = np.maximum(ramp.end_s + smoothing - t, 0)
             inside = np.minimum(left, ramp.duration_s + smoothing)
-            cubes = inside**3 - sum(
-                np.maximum(inside - knee, 0) ** 3 for knee in (ramp.duration_s, smoothing)
+            cubes = inside**3 - (
+                np.maximum(inside - ramp.duration_s, 0) ** 3 + np.maximum(inside - smoothing, 0) ** 3
             )
             position = position + ramp.change_mm_s * (
                 cubes / (6 * ramp.duration_s * smoothing) + left - inside

@@ -6,7 +6,7 @@ from functools import reduce
 import numpy as np
 
 from simulators.faults import Episode, FaultLog
-from simulators.signals import Floats, Waves, chance, step_response
+from simulators.signals import Floats, Waves, chance, clipped, step_response
 from simulators.spec import WorldSpec
 
 _HOUR_S = 3600.0
@@ -17,7 +17,7 @@ _MIXING_S = 0.2
 
 def excursions(episodes: Iterable[Episode], t: Floats, lags_s: Sequence[float]) -> Floats:
     """The sum of steps that each come at an episode's start and go at its end."""
-    total = np.zeros_like(t)
+    total = np.zeros(t.shape)
     for each in episodes:
         pulse = step_response(t - each.start_s, lags_s) - step_response(t - each.end_s, lags_s)
         total = total + (each.value or 0.0) * pulse
@@ -52,4 +52,4 @@ class Room:
         value = self._means[quantity] + self._waves[quantity, lags_s](t)
         if steps := [each for each in self._faults.of("room_step", "weather") if each.channel == quantity]:
             value = value + excursions(steps, t, (_MIXING_S, *lags_s))
-        return np.clip(value, 0, 100) if quantity == "humidity" else value
+        return clipped(value, 0, 100) if quantity == "humidity" else value

@@ -13,11 +13,27 @@ Floats = NDArray[np.float64]
 Times = float | Floats
 
 _CHUNK = 8192
+_FEW = 64
+_MIX = [np.array(each, np.uint64) for each in (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB)]
+_SHIFT = [np.array(each, np.uint64) for each in (30, 27, 31)]
 _TRIANGLE_ORDERS = np.arange(1.0, 32.0, 2.0)
 
 
 def floats(t: Times) -> Floats:
     return np.asarray(t, dtype=np.float64)
+
+
+def span(t: Floats) -> tuple[float, float]:
+    """The earliest and the latest time. NumPy takes longer to set up a reduction than Python to do a small one."""
+    if t.size > _FEW:
+        return float(t.min()), float(t.max())
+    times = t.ravel().tolist()
+    return (min(times), max(times)) if times else (math.inf, -math.inf)
+
+
+def clipped(values: Floats, low: float, high: Times) -> Floats:
+    """`np.clip`, at a fraction of its cost for a few values."""
+    return np.minimum(np.maximum(values, low), high)
 
 
 def chance(seed: int, purpose: str) -> random.Random:
@@ -28,10 +44,10 @@ def chance(seed: int, purpose: str) -> random.Random:
 def white_noise(seed: int, purpose: str, t: Floats) -> Floats:
     """Unit Gaussian noise: Box-Muller on the SplitMix64 hash of the nanosecond."""
     key = np.uint64(zlib.crc32(f"{seed}/{purpose}".encode()) << 32)
-    z = (np.rint(t.reshape(-1) * 1e9).astype(np.int64).view(np.uint64) ^ key) * np.uint64(0x9E3779B97F4A7C15)
-    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    halves = ((z ^ (z >> np.uint64(31))).view(np.uint32) + 0.5) / 2.0**32
+    z = (np.rint(t.reshape(-1) * 1e9).astype(np.int64).view(np.uint64) ^ key) * _MIX[0]
+    z = (z ^ (z >> _SHIFT[0])) * _MIX[1]
+    z = (z ^ (z >> _SHIFT[1])) * _MIX[2]
+    halves = ((z ^ (z >> _SHIFT[2])).view(np.uint32) + 0.5) / 2.0**32
     return floats(np.sqrt(-2 * np.log(halves[0::2])) * np.cos(math.tau * halves[1::2])).reshape(t.shape)
 
 

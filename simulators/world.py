@@ -11,7 +11,7 @@ from simulators.axis import TRIPS, Axis, Move
 from simulators.faults import Episode, Fault, FaultLog
 from simulators.physics import air_index, thermistor_ohm
 from simulators.room import Room, excursions
-from simulators.signals import Floats, Times, chance, floats, white_noise
+from simulators.signals import Floats, Times, chance, floats, span, white_noise
 from simulators.spec import Body, StageBodySpec, WorldSpec
 
 _MEAN_STEP_S = 0.0005
@@ -72,21 +72,18 @@ class World:
 
     def growth_mm(self, t: Times) -> Floats:
         """What the metrology loop has added to the measuring arm since the world began."""
-        growth = np.zeros_like(floats(t))
-        for member in self.spec.loop:
-            warming = self.metal_c(member.body, t) - self._start_c[member.body]
-            growth = growth + member.sign * 1e-6 * member.alpha_ppm_k * member.length_mm * warming
-        return growth
+        return self._growth_mm(floats(t), self._metals_c(t))
 
     def travelled_mm(self, t: Times) -> Floats:
         """The stage's position at the temperature that it has."""
-        expansion = 1 + 1e-6 * self.spec.stage.alpha_ppm_k * (self.metal_c("stage", t) - 20)
-        return expansion * self.true_position_mm(t)
+        return self._travelled_mm(t, self.metal_c("stage", t))
 
     def optical_path_mm(self, t: Times) -> Floats:
         """The measuring arm less the reference arm, one way, as a length in vacuum."""
         along_beam = math.cos(1e-3 * self.spec.calibration.misalignment_mrad)
-        arm = self.spec.dead_path_mm + along_beam * self.travelled_mm(t) + self.growth_mm(t)
+        metals_c = self._metals_c(t)
+        travelled = self._travelled_mm(t, metals_c["stage"])
+        arm = self.spec.dead_path_mm + along_beam * travelled + self._growth_mm(floats(t), metals_c)
         return (self.index(t) + self.room.turbulence(floats(t))) * arm
 
     def phase_cycles(self, axis: int, t: Times) -> Floats:
@@ -167,9 +164,25 @@ class World:
             return _USUAL_STEPS[str(channel)]
         return 2.0 if fault.kind == "tracker_drift" else None
 
+    def _metals_c(self, t: Times) -> dict[Body, Floats]:
+        """Each body once, however many members of the loop it has."""
+        bodies: set[Body] = {"stage", *self._start_c}
+        return {body: self.metal_c(body, t) for body in bodies}
+
+    def _growth_mm(self, t: Floats, metals_c: dict[Body, Floats]) -> Floats:
+        growth = np.zeros(t.shape)
+        for member in self.spec.loop:
+            warming = metals_c[member.body] - self._start_c[member.body]
+            growth = growth + member.sign * 1e-6 * member.alpha_ppm_k * member.length_mm * warming
+        return growth
+
+    def _travelled_mm(self, t: Times, stage_c: Floats) -> Floats:
+        expansion = 1 + 1e-6 * self.spec.stage.alpha_ppm_k * (stage_c - 20)
+        return expansion * self.true_position_mm(t)
+
     def _reached(self, t: Times) -> Floats:
         times = floats(t)
-        self.axis.catch_up(float(times.max(initial=-math.inf)))
+        self.axis.catch_up(span(times)[1])
         return times
 
     def _body_c(self, body: Body, t: Times, at_core: bool) -> Floats:
