@@ -1,6 +1,7 @@
 import asyncio
 import gc
 import os
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
@@ -8,12 +9,20 @@ from hypothesis import HealthCheck, settings
 
 pytest.register_assert_rewrite("tests.support")
 from tests.support.lab import open_lab  # noqa: E402
+from tests.support.launcher import launching  # noqa: E402
 from tests.support.servers import Mosquitto, Postgres  # noqa: E402
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=[HealthCheck.too_slow]
 )
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    if not hasattr(config, "workerinput"):
+        stack = ExitStack()
+        stack.enter_context(launching())
+        config.add_cleanup(stack.close)
 
 
 def pytest_collection_finish():

@@ -35,7 +35,7 @@ def line(document, name):
 
 def test_the_nist_template_gives_the_papers_budget(tmp_path):
     dmi("init", tmp_path, "--template", "nist-2010")
-    found = json.loads(dmi("budget", tmp_path / "rig.toml", "--json").stdout)["uncertainty"]
+    found = json.loads(dmi("budget", tmp_path / "rig.toml", "--json", fresh=True).stdout)["uncertainty"]
     printed = {"R_up": 37, "B": 18.3, "R": 41, "E": 12, "A": 39}
     assert {name: found[f"U_{name}_nm"] for name in printed} == pytest.approx(printed, abs=0.8)
     recomputed = {

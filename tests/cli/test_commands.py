@@ -19,7 +19,9 @@ PLAN = "targets_mm = [1, 2.5, 4]\ncycles = {}\n"
 
 
 def test_air():
-    assert json.loads(dmi("air", *AIR, "--json").stdout)["n"] == pytest.approx(1.000271800, abs=1e-9)
+    assert json.loads(dmi("air", *AIR, "--json", fresh=True).stdout)["n"] == pytest.approx(
+        1.000271800, abs=1e-9
+    )
     assert float(dmi("air", *AIR, "--equation", "edlen").stdout) == pytest.approx(1.000271799, abs=1e-9)
 
 

@@ -18,7 +18,9 @@ def rows(path):
 
 def test_the_demo_meets_the_truth_and_its_run_reads_back(tmp_path):
     unused = {"DMI_DATABASE__URL": str(tmp_path / "real.db")}
-    result = json.loads(dmi("demo", "--out", tmp_path / "out", "--seed", 3, "--json", **unused).stdout)
+    result = json.loads(
+        dmi("demo", "--out", tmp_path / "out", "--seed", 3, "--json", fresh=True, **unused).stdout
+    )
     simulation = result.pop("simulation")
     assert simulation["worst_error_nm"] <= 10
     assert simulation["worst_error_frozen_nm"] >= 100
@@ -33,7 +35,7 @@ def test_the_demo_meets_the_truth_and_its_run_reads_back(tmp_path):
     assert [(r["run_id"], r["outcome"]) for r in json.loads(there("runs", "--json").stdout)] == [
         (run_id, "completed")
     ]
-    assert json.loads(there("analyze", run_id, "--json").stdout) == result
+    assert json.loads(there("analyze", run_id, "--json", fresh=True).stdout) == result
     assert (
         " ± ".join(with_uncertainty(result["iso230_2"]["A_nm"], result["uncertainty"]["U_A_nm"]))
         in there("analyze", "last").stdout
@@ -43,7 +45,7 @@ def test_the_demo_meets_the_truth_and_its_run_reads_back(tmp_path):
     assert run_id in (tmp_path / "again.html").read_text(encoding="utf-8")
 
     for what in ("points", "samples", "environment"):
-        there("export", run_id, "--what", what, "-o", tmp_path / f"{what}.csv")
+        there("export", run_id, "--what", what, "-o", tmp_path / f"{what}.csv", fresh=what == "points")
     assert (
         json.loads(dmi("analyze", tmp_path / "points.csv", "--json").stdout)["iso230_2"] == result["iso230_2"]
     )

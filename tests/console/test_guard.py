@@ -56,7 +56,7 @@ def console(tmp_path_factory):
         f'[mqtt]\nport = {free_port()}\n[console]\npassword_file = "password"\nnames = ["bench.test"]\n'
     )
     (folder / "rig.toml").write_text(f'name = "sim"\n{settings}')
-    with started("console", "--port", 0, cwd=folder, until="Console at") as process:
+    with started("console", "--port", 0, cwd=folder, until="Console at", fresh=True) as process:
         yield Console(int(process.greeting.rpartition(":")[2]))
         process.terminate()
         assert process.wait() == 0

@@ -12,7 +12,7 @@ import yaml
 
 from daq.config.site import MqttSettings
 from daq.mqtt.client import Client, NoService
-from daq.mqtt.messages import Point, Reply, Result
+from daq.mqtt.messages import Point, Reply, Result, Status
 from tests.deploy.native import DEPLOY, SERVICES, documented, make_secrets, on_loopback, ports_in_a_row, up
 from tests.deploy.unit import started_unit
 from tests.support.processes import dmi
@@ -21,9 +21,9 @@ from tests.support.servers import program
 SHORT = {"targets_mm": [1, 2], "cycles": 1}
 
 
-def client(stack, user, rig="sim"):
+def client(stack, user, rig="sim", timeout_s=60):
     password = stack.password("mqtt", user)
-    return Client(rig, MqttSettings(port=stack.ports[1883], username=user, password=password), timeout_s=60)
+    return Client(rig, MqttSettings(port=stack.ports[1883], username=user, password=password), timeout_s)
 
 
 def operators_lines(stack):
@@ -43,27 +43,34 @@ def compose_up(stack, **changes):
             yield service, *others
 
 
+async def start_as_a_viewer(stack):
+    """The broker drops the command in silence. A reply that was merely late would reach the other viewer."""
+    async with client(stack, "viewer", timeout_s=1) as viewer:
+        with viewer.feed(retained=True) as feed:
+            await feed.next(Status, lambda status: status.online)
+        with pytest.raises(NoService, match="no reply"):
+            await viewer.start(SHORT)
+
+
 async def test_an_operator_runs_a_test_that_a_viewer_can_only_watch(stack):
     variables, (run, report) = operators_lines(stack)
     with compose_up(stack) as containers:
+        service, simulators, *_ = containers
         async with client(stack, "viewer") as viewer:
             with viewer.feed() as feed:
-                refused = asyncio.create_task(viewer.start(SHORT))
-                await asyncio.to_thread(dmi, *run, cwd=stack.project, **variables)
+                await start_as_a_viewer(stack)
+                await asyncio.to_thread(dmi, *run, cwd=stack.project, fresh=True, **variables)
                 heard = [await anext(feed)]
                 while not isinstance(heard[-1], Result):
                     heard.append(await anext(feed))
-            result = heard[-1]
-            assert result.outcome == "completed"
-            assert sum(isinstance(message, Point) for message in heard) == 10
-            assert [message.run_id for message in heard if isinstance(message, Reply)] == [result.run_id]
-            dmi(*report, cwd=stack.project, **variables)
-            assert result.run_id in (stack.project / "report.html").read_text("utf-8")
-            service, simulators, *_ = containers
-            assert service.path("/var/lib/dmi/spool-sim.db").exists()
-            assert service.stop() == 0
-            with pytest.raises(NoService):
-                await refused
+        result = heard[-1]
+        assert result.outcome == "completed"
+        assert sum(isinstance(message, Point) for message in heard) == 10
+        assert [message.run_id for message in heard if isinstance(message, Reply)] == [result.run_id]
+        await asyncio.to_thread(dmi, *report, cwd=stack.project, fresh=True, **variables)
+        assert result.run_id in (stack.project / "report.html").read_text("utf-8")
+        assert service.path("/var/lib/dmi/spool-sim.db").exists()
+        assert service.stop() == 0
         assert not service.healthy()
         assert simulators.stop() == 0
         assert not simulators.healthy()
@@ -119,7 +126,9 @@ async def test_a_rig_under_the_unit_joins_over_tls_and_both_measure_at_once(stac
             assert systemd.recv(99) == b"WATCHDOG=1"
             process.terminate()
             assert process.wait() == 0
-        listed = json.loads(dmi("runs", "--json", cwd=stack.project, **operators_lines(stack)[0]).stdout)
+        variables, _ = operators_lines(stack)
+        runs = await asyncio.to_thread(dmi, "runs", "--json", cwd=stack.project, fresh=True, **variables)
+    listed = json.loads(runs.stdout)
     assert {(run["rig"], run["run_id"], run["outcome"]) for run in listed} == {
         (rig, result.run_id, "completed") for rig, result in zip(("sim", "bench2"), results, strict=True)
     }

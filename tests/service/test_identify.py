@@ -30,11 +30,11 @@ async def test_a_stored_drift_test_gives_tables_that_load_as_printed(tmp_path):
     (tmp_path / "same.toml").write_text(tomli_w.dumps(rig_data(**settings)), encoding="utf-8")
     (tmp_path / "other.toml").write_text(tomli_w.dumps(rig_data()), encoding="utf-8")
 
-    def identify(run, *more, status=0):
-        return asyncio.to_thread(dmi, "identify", run.run_id, *more, cwd=tmp_path, status=status)
+    def identify(run, *more, **keys):
+        return asyncio.to_thread(dmi, "identify", run.run_id, *more, cwd=tmp_path, **keys)
 
     text, document, refused, wrong_kind, wrong_rig = await asyncio.gather(
-        identify(drift),
+        identify(drift, fresh=True),
         identify(drift, "--json", "--rig", "same.toml"),
         identify(short, status=1),
         identify(other, status=2),

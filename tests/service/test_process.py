@@ -109,7 +109,7 @@ async def test_after_kill_9_the_run_is_whole_still_and_resumable(stack, tmp_path
     assert [one["code"] for one in result.interruptions] == ["run_interrupted", "cycle_repeated"]
     assert {(target["n_up"], target["n_down"]) for target in result.targets} == {(3, 3)}
     assert worst_error_nm(home.bench, home.site, run_id) < RIGHT_NM
-    again = await asyncio.to_thread(dmi, "reprocess", run_id, "--json", cwd=tmp_path)
+    again = await asyncio.to_thread(dmi, "reprocess", run_id, "--json", cwd=tmp_path, fresh=not server)
     assert json.loads(again.stdout)["targets"] == result.targets
 
 
@@ -124,7 +124,7 @@ async def test_raw_samples_are_durable_without_waiting_for_a_point(home):
             while home.bench.time_of(run.time(archive.extent(run_id)[2]).timestamp()) < moved_s + 1:
                 await asyncio.sleep(0.05)
         process.kill()
-        process.wait()
+        await asyncio.to_thread(process.wait)
     with closing(sqlite3.connect(home.folder / "dmi.db")) as database:
         assert database.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
     result = json.loads((await asyncio.to_thread(dmi, "analyze", run_id, "--json", cwd=home.folder)).stdout)

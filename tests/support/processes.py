@@ -1,11 +1,15 @@
 """The `dmi` command as a user runs it."""
 
+import asyncio
 import os
 import subprocess
 import sys
 from contextlib import contextmanager
+from tempfile import TemporaryFile
 
 import tomli_w
+
+from tests.support.launcher import Forked
 
 DMI = [sys.executable, "-m", "daq"]
 
@@ -16,31 +20,36 @@ def environment(**more):
     return inherited | {"DMI_CONSOLE__ENABLED": "false"} | more
 
 
-def dmi(*arguments, cwd=None, status=0, **variables):
-    done = subprocess.run(
-        [*DMI, *map(str, arguments)],
-        cwd=cwd,
-        env=environment(**variables),
-        capture_output=True,
-        encoding="utf-8",
-    )
+def _start(arguments, cwd, variables, stdout, stderr, fresh):
+    arguments, env = list(map(str, arguments)), environment(**variables)
+    if fresh or any(name.startswith("PYTHON") for name in variables):
+        how = {"stdin": subprocess.DEVNULL, "stdout": stdout, "stderr": stderr, "encoding": "utf-8"}
+        return subprocess.Popen([*DMI, *arguments], cwd=cwd, env=env, **how)
+    return Forked(arguments, cwd, env, stdout, stderr)
+
+
+def dmi(*arguments, cwd=None, status=0, fresh=False, **variables):
+    """With `fresh`, in a new interpreter that must import all that the command needs."""
+    assert not asyncio._get_running_loop(), "use asyncio.to_thread: a broker drops a client that is held up"
+    with TemporaryFile("w+", encoding="utf-8") as stdout, TemporaryFile("w+", encoding="utf-8") as stderr:
+        with _start(arguments, cwd, variables, stdout, stderr, fresh) as process:
+            try:
+                process.wait()
+            finally:
+                process.kill()
+        stdout.seek(0)
+        stderr.seek(0)
+        done = subprocess.CompletedProcess(arguments, process.returncode, stdout.read(), stderr.read())
     assert "Traceback" not in done.stderr, done.stderr
     assert done.returncode == status, done.stdout + done.stderr
     return done
 
 
 @contextmanager
-def started(*arguments, cwd, until="is ready", **variables):
+def started(*arguments, cwd, until="is ready", fresh=False, **variables):
     """Yields the process once it has printed `until`. Its standard error goes to `stderr.log`."""
     with (cwd / "stderr.log").open("a") as log:
-        process = subprocess.Popen(
-            [*DMI, *map(str, arguments)],
-            cwd=cwd,
-            env=environment(**variables),
-            stdout=subprocess.PIPE,
-            stderr=log,
-            encoding="utf-8",
-        )
+        process = _start(arguments, cwd, variables, subprocess.PIPE, log, fresh)
     with process:
         try:
             process.greeting = ""
