@@ -10,6 +10,7 @@ from daq.mqtt.client import Client, Refused
 from daq.mqtt.messages import Reply, State
 from daq.simulation import simulating
 from tests.support.lab import (
+    PATIENCE_S,
     PLAN,
     SLOW,
     external,
@@ -89,7 +90,7 @@ async def test_an_abort_with_the_id_of_a_move_still_stops_it(lab):
 
 
 async def test_of_two_operators_at_once_one_gets_the_rig(lab):
-    async with Client("sim", lab.service.mqtt) as other:
+    async with Client("sim", lab.service.mqtt, PATIENCE_S) as other:
         answers = await asyncio.gather(lab.client.start(PLAN), other.start(PLAN), return_exceptions=True)
     assert [answer.code for answer in answers if isinstance(answer, Refused)] == ["busy"]
     await lab.completes_right(next(answer for answer in answers if isinstance(answer, str)))

@@ -1,3 +1,4 @@
+import asyncio
 import logging
 import subprocess
 
@@ -80,7 +81,11 @@ async def test_tls_and_passwords_keep_others_out_and_no_secret_leaks(tmp_path, s
                 async with Client("sim", lab.service.mqtt.model_copy(update=change)):
                     pass
         with lab.archive() as archive, archive.database.connect() as connection:
-            seen = [render_html(report_of_run(archive, load_run(archive, archive.run(run_id))))]
+            seen = [
+                await asyncio.to_thread(
+                    render_html, report_of_run(archive, load_run(archive, archive.run(run_id)))
+                )
+            ]
             seen += [
                 repr(connection.execute(table.select()).all()) for table in schema.metadata.tables.values()
             ]

@@ -52,7 +52,8 @@ async def test_a_positioning_run_from_its_verdict_to_its_exports(lab, tmp_path):
     with lab.archive() as archive:
         for what in ("points", "environment"):
             write_csv(archive, load_run(archive, archive.run(run_id)), what, tmp_path / f"{what}.csv")
-    assert "SIMULATED RUN." in Page(report_of_file(tmp_path / "points.csv")).texts
+    exported = await asyncio.to_thread(Page, report_of_file(tmp_path / "points.csv"))
+    assert "SIMULATED RUN." in exported.texts
     last = list(csv.DictReader((tmp_path / "environment.csv").read_text(encoding="utf-8").splitlines()))[-1]
     air = {key: pairs[-1][1] for key, pairs in report.environment.items()}
     # The shop-floor formula of NIST's Engineering Metrology Toolbox, good to 1.5e-7.

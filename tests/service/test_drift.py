@@ -1,5 +1,6 @@
 """The drift test, and drift correction in a positioning test."""
 
+import asyncio
 import tomllib
 
 import numpy as np
@@ -27,8 +28,10 @@ async def test_a_drift_test_sees_what_the_world_did_and_becomes_the_rigs_eve(lab
     table = tomllib.loads(toml_table("[uncertainty.drift_test]", drift["drift_test"]))
     run_id = (await lab.client.run(PLAN | {"cycles": 3, "average_s": 0.1})).run_id
     with lab.archive() as archive:
-        assert reprocess(archive, result.run_id)["drift"] == drift
-        budget = reprocess(archive, run_id, make_rig(scale=None, **table))["uncertainty"]
+        assert (await asyncio.to_thread(reprocess, archive, result.run_id))["drift"] == drift
+        budget = (await asyncio.to_thread(reprocess, archive, run_id, make_rig(scale=None, **table)))[
+            "uncertainty"
+        ]
     assert budget["drift_test"]["run_id"] == result.run_id
     assert budget["U_R_up_nm"] == pytest.approx(2 * 4 * drift["range_nm"] / 12**0.5 / 2**0.5, rel=1e-5)
     assert {"drift_test_short", "drift_test_other_settings"} <= {one["code"] for one in budget["warnings"]}
@@ -55,7 +58,7 @@ async def test_metal_that_lags_its_probe_is_followed_and_replayed(tmp_path):
         await lab.completes_right(run_id, points=4)
         assert "lag_settling" in lab.heard.codes()
         with lab.archive() as archive:
-            reprocess(archive, run_id)
+            await asyncio.to_thread(reprocess, archive, run_id)
             assert archive.points(run_id, 2) == archive.points(run_id, 1)
             now = archive.points(run_id)[-1].conditions["now"]
     assert now["stage_c"] - now["stage_c@0.5s"] == pytest.approx(0.5 * 4 * 0.3 / 80, rel=0.1)

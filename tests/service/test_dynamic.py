@@ -60,9 +60,12 @@ async def test_jitter_and_a_vibration_line_from_a_record_that_the_broken_beam_is
         assert found["lines"][0]["frequency_hz"] == pytest.approx(17.3, abs=0.05)
         assert found["lines"][0]["amplitude_nm"] == pytest.approx(8, rel=0.05)
         assert [one.code for one in result.departures] == ["rate_low"]
-        assert all(f"{found['s_nm']:.2f} nm" in text for text in shown(lab, result, capsys))
+        texts = await asyncio.to_thread(shown, lab, result, capsys)
+        assert all(f"{found['s_nm']:.2f} nm" in text for text in texts)
         with lab.archive() as archive:
-            doubled = reprocess(archive, run_id, make_rig(laser={"fold": 2 * lab.rig.laser.fold}))
+            doubled = await asyncio.to_thread(
+                reprocess, archive, run_id, make_rig(laser={"fold": 2 * lab.rig.laser.fold})
+            )
         assert doubled["jitter"]["s_nm"] == pytest.approx(found["s_nm"] / 2, rel=0.05)
 
 
@@ -85,7 +88,8 @@ async def test_the_settling_time_and_the_overshoot(tmp_path, capsys):
         assert result.settle["overshoot_nm"]["mean"] == pytest.approx(200, abs=4)
         assert result.departures == []
         worst = f"{result.settle['move_and_settle_s']['worst'] * 1e3:.1f} ms"
-        assert all(worst in text for text in shown(lab, result, capsys))
+        texts = await asyncio.to_thread(shown, lab, result, capsys)
+        assert all(worst in text for text in texts)
 
 
 async def test_the_smallest_step_and_the_reversal(tmp_path, capsys):
@@ -96,7 +100,8 @@ async def test_the_smallest_step_and_the_reversal(tmp_path, capsys):
         assert "scatter" in small["up"]["failed"]
         assert (large["reversal_nm"], large["dropped"]) == (pytest.approx(50, abs=4), 2)
         assert [one.code for one in result.departures] == ["few_steps", "record_short"]
-        assert all("35 nm" in text for text in shown(lab, result, capsys))
+        texts = await asyncio.to_thread(shown, lab, result, capsys)
+        assert all("35 nm" in text for text in texts)
 
 
 async def test_an_unconnected_stage_has_its_jitter_measured_and_nothing_else(tmp_path):

@@ -58,7 +58,9 @@ async def test_a_break_stops_the_stage_latches_and_shows_in_the_report(lab):
     await lab.client.abort()
     await lab.client.result(run_id)
     with lab.archive() as archive:
-        page = render_html(report_of_run(archive, load_run(archive, archive.run(run_id))))
+        page = await asyncio.to_thread(
+            render_html, report_of_run(archive, load_run(archive, archive.run(run_id)))
+        )
     assert "the beam is blocked" in page
     assert "zeroed again" in page
 

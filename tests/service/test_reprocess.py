@@ -1,3 +1,4 @@
+import asyncio
 import gc
 from dataclasses import replace
 
@@ -23,12 +24,12 @@ async def test_unchanged_settings_give_the_live_points_bit_for_bit(tmp_path, ser
         lab.inject("beam_break", duration_s=0.05)
         await lab.heard.state("paused")
         with lab.archive() as archive, pytest.raises(DmiError, match="has not ended"):
-            reprocess(archive, run_id)
+            await asyncio.to_thread(reprocess, archive, run_id)
         await lab.resume()
         await lab.client.result(run_id)
         with lab.archive() as archive:
             live = archive.result(run_id, 1)["document"]
-            assert reprocess(archive, run_id) == live | {"revision": 2}
+            assert await asyncio.to_thread(reprocess, archive, run_id) == live | {"revision": 2}
             assert archive.points(run_id, 2) == archive.points(run_id, 1)
 
 
@@ -37,7 +38,7 @@ async def test_a_corrected_calibration_gives_a_right_revision_beside_the_wrong_o
         run_id = (await lab.client.run(WIDE)).run_id
         with lab.archive() as archive:
             run, live = archive.run(run_id), archive.points(run_id)
-            reprocess(archive, run_id, make_rig(probes={"stage": {"offset": -0.2}}))
+            await asyncio.to_thread(reprocess, archive, run_id, make_rig(probes={"stage": {"offset": -0.2}}))
             newest = load_run(archive, run)
             assert (newest.revision, newest.rig.probes["stage"].offset) == (2, -0.2)
             assert max(map(abs, errors_nm(lab.bench, archive, run, newest.points()))) < RIGHT_NM
@@ -45,7 +46,9 @@ async def test_a_corrected_calibration_gives_a_right_revision_beside_the_wrong_o
             # 50 mm · 23.6 ppm/K · 0.2 K
             assert list(newest.points())[1].deviation_nm - live[1].deviation_nm == pytest.approx(236, abs=0.1)
 
-            assert reprocess(archive, run_id, make_rig(air={"equation": "edlen-1966"}))["revision"] == 3
+            assert (
+                await asyncio.to_thread(reprocess, archive, run_id, make_rig(air={"equation": "edlen-1966"}))
+            )["revision"] == 3
             assert 1 < archive.points(run_id, 3)[1].deviation_nm - live[1].deviation_nm < 5
 
 
@@ -59,7 +62,7 @@ async def test_a_rig_that_does_not_fit_or_data_with_a_hole_gives_no_revision(lab
             (make_rig(probes={"stage": {"offset": 500.0}}), "no reading of stage_c"),
         ]:
             with pytest.raises(InputError, match=words):
-                reprocess(archive, run_id, rig)
+                await asyncio.to_thread(reprocess, archive, run_id, rig)
         point = archive.points(run_id)[3]
         for table in (schema.readings, schema.blocks):
             with archive.database.connect() as connection:
@@ -67,14 +70,14 @@ async def test_a_rig_that_does_not_fit_or_data_with_a_hole_gives_no_revision(lab
                     sa.delete(table).where(table.c.time_s.between(point.time_s - 0.4, point.time_s))
                 )
             with pytest.raises(DmiError, match="not all stored"):
-                reprocess(archive, run_id)
+                await asyncio.to_thread(reprocess, archive, run_id)
         assert archive.revisions(run_id) == [1]
 
 
 async def test_a_revision_from_before_a_resumption_is_not_taken_for_the_newest(lab):
     run_id = (await lab.client.run(WIDE)).run_id
     with lab.archive() as archive:
-        reprocess(archive, run_id)
+        await asyncio.to_thread(reprocess, archive, run_id)
         run = archive.run(run_id)
         assert load_run(archive, replace(run, ended_at=run.time(999))).revision == 1
 

@@ -1,5 +1,6 @@
 """The sweep and the correction of cyclic error, through the real service."""
 
+import asyncio
 import tomllib
 from types import SimpleNamespace
 
@@ -56,7 +57,7 @@ async def test_a_sweep_recovers_the_speed_ripple(tmp_path, capsys):
         true_mm = lab.bench.world.true_position_mm(times_s)
         with lab.archive() as archive:
             stored = load_run(archive, archive.run(result.run_id))
-            write_report(archive, stored, Lab(), tmp_path / "sweep.html")
+            await asyncio.to_thread(write_report, archive, stored, Lab(), tmp_path / "sweep.html")
             with pytest.raises(InputError, match="has no points"):
                 write_export(archive, stored, "points", tmp_path / "points.csv")
     sweep, line = result.sweep, result.sweep["lines"][0]
@@ -88,12 +89,14 @@ async def test_cyclic_error_is_corrected_on_a_sweep_that_the_fit_has_not_seen(tm
         with lab.archive() as archive:
             run = archive.run(result.run_id)
             left_nm = harmonics_nm(archive, run.run_id, rig.laser.period_nm / 1.00027)
-            assert reprocess(archive, run.run_id)["sweep"] == result.sweep
+            assert (await asyncio.to_thread(reprocess, archive, run.run_id))["sweep"] == result.sweep
             assert archive.points(run.run_id, 2) == archive.points(run.run_id, 1)
-            write_report(archive, load_run(archive, run), Lab(), tmp_path / "sweep.html")
-            without = reprocess(archive, run.run_id, plain)["sweep"]
+            await asyncio.to_thread(
+                write_report, archive, load_run(archive, run), Lab(), tmp_path / "sweep.html"
+            )
+            without = (await asyncio.to_thread(reprocess, archive, run.run_id, plain))["sweep"]
             turned = make_rig(laser={"cyclic": table | {"first_deg": table["first_deg"] + 90}})
-            stale = reprocess(archive, run.run_id, turned)["departures"]
+            stale = (await asyncio.to_thread(reprocess, archive, run.run_id, turned))["departures"]
     assert left_nm.sum() < 0.3
     assert sum(result.sweep["cyclic"]["left"][order]["amplitude_nm"] for order in ("first", "second")) < 0.3
     removed_nm2 = without["following_rms_nm"] ** 2 - result.sweep["following_rms_nm"] ** 2

@@ -110,7 +110,7 @@ async def test_a_whole_run_recovers_the_truth_and_is_reported(tmp_path):
         assert 5 < result.iso230_2["B_nm"] < 100  # the world's reversal is 40 nm, and its scatter 8
         with lab.archive() as archive:
             stored = load_run(archive, archive.run(shop.run_id))
-            write_report(archive, stored, Letterhead(), tmp_path / "report.html")
+            await asyncio.to_thread(write_report, archive, stored, Letterhead(), tmp_path / "report.html")
     assert "Axis Y, no connection" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
