@@ -16,6 +16,7 @@ from daq.exports.tables import (
     Rows,
     Selection,
     environment_rows,
+    further_axes,
     is_simulated,
     overview_rows,
     point_rows,
@@ -109,7 +110,11 @@ def _name_flags(flags: h5py.Dataset) -> None:
 
 
 def _samples(file: h5py.File, archive: Archive, stored: StoredRun, selection: Selection) -> None:
-    table = Table(file, "samples", {name: _SAMPLES[name] for name in sample_names(stored)})
+    columns = dict(_SAMPLES)
+    for name in further_axes(stored):
+        columns[f"{name}_counts"] = Column("1", f"The raw counts of the axis {name}", np.int64)
+        columns[f"{name}_mm"] = Column("mm", "Since zeroing, compensated for the air; NaN while not zeroed")
+    table = Table(file, "samples", {name: columns[name] for name in sample_names(stored)})
     _name_flags(table.group["flags"])
     gaps = Table(file, "gaps", _GAPS)
     rows, due, due_s = 0, 0, 0.0

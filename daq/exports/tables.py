@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from daq.acquisition.compensator import TRACKER_CHANNEL, Compensator, Reading
 from daq.clock import iso
-from daq.config.rig import REFRACTOMETER
+from daq.config.rig import REFRACTOMETER, Rig
 from daq.runs.stored import StoredRun
 from daq.store.excerpts import Excerpt
 from daq.store.overview import BINS, Stretch, overview
@@ -48,6 +48,12 @@ def has_refractometer(stored: StoredRun) -> bool:
     return "refractometer" in stored.run.config
 
 
+def further_axes(stored: StoredRun) -> list[str]:
+    """As they were measured, in the order of their rows."""
+    config = stored.run.config
+    return [name for name, _ in Rig.model_validate(config).further] if config.get("axes") else []
+
+
 def point_rows(stored: StoredRun) -> Rows:
     """Those that count, so that the table gives the run's own result."""
     yield POINT_COLUMNS
@@ -59,13 +65,24 @@ def point_rows(stored: StoredRun) -> Rows:
 
 def sample_names(stored: StoredRun) -> list[str]:
     tracker = ["refractometer_counts"] if has_refractometer(stored) else []
-    return ["sample", "time_s", "live_position_mm", "flags", "counts_per_cycle", "counts", *tracker]
+    further = [f"{name}_{unit}" for name in further_axes(stored) for unit in ("counts", "mm")]
+    return ["sample", "time_s", "live_position_mm", "flags", "counts_per_cycle", "counts", *tracker, *further]
 
 
 def sample_columns(stored: StoredRun, excerpt: Excerpt) -> list[NDArray[Any]]:
     numbers = np.arange(excerpt.numbers.start, excerpt.numbers.stop)
     per_cycle = np.broadcast_to(excerpt.block.counts_per_cycle, len(numbers))
-    return [numbers, excerpt.times_s(), excerpt.positions_mm(), excerpt.flags(), per_cycle, *excerpt.counts]
+    columns: list[NDArray[Any]] = [
+        numbers,
+        excerpt.times_s(),
+        excerpt.positions_mm(),
+        excerpt.flags(),
+        per_cycle,
+    ]
+    for row, counts in enumerate(excerpt.counts):
+        is_further = row > has_refractometer(stored)
+        columns += [counts, excerpt.positions_mm(row)] if is_further else [counts]
+    return columns
 
 
 def selected_samples(archive: Archive, stored: StoredRun, selection: Selection) -> Iterator[Excerpt]:

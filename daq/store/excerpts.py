@@ -50,8 +50,8 @@ class Excerpt:
     def times_s(self) -> NDArray[np.float64]:
         return self.block.times_s()[self.part]
 
-    def positions_mm(self) -> NDArray[np.float64]:
-        return self.block.positions_mm()[self.part]
+    def positions_mm(self, row: int = 0) -> NDArray[np.float64]:
+        return self.block.positions_mm(row)[self.part]
 
     def flags(self) -> NDArray[np.uint8]:
         return self.block.flags()[self.part]
