@@ -7,7 +7,6 @@ import typer
 
 from daq.cli.options import Json, RigFile, RigName, locate
 from daq.cli.show import print_json, printable
-from daq.cli.show_result import print_result
 
 if TYPE_CHECKING:
     from collections.abc import Awaitable, Callable
@@ -49,6 +48,7 @@ def start(
 ) -> None:
     from daq.cli import loop
     from daq.cli.progress import start_and_follow
+    from daq.cli.show_result import print_result
 
     if detach:
         _send("start", rig_file, name, as_json, plan=plan)

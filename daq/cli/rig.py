@@ -7,7 +7,6 @@ import typer
 
 from daq.cli.options import DEFAULT_RIG, Json
 from daq.cli.show import note, print_json
-from daq.cli.show_result import print_result
 from daq.errors import DmiError, InputError
 
 commands = typer.Typer()
@@ -38,6 +37,7 @@ def demo(
 ) -> None:
     """Run a whole ISO 230-2 test on a simulated rig."""
     from daq.cli.demo import run_demo
+    from daq.cli.show_result import print_result
 
     result = run_demo(out, seed or 0)
     print_result(result, as_json)

@@ -10,7 +10,6 @@ import typer
 from daq.cli.certificate import Fields, given_fields, write_certificate
 from daq.cli.options import DatabaseUrl, Json, Output, Place, Revision, RigFile, RigName, locate
 from daq.cli.show import print_json, print_table
-from daq.cli.show_result import print_result
 from daq.errors import InputError
 
 if TYPE_CHECKING:
@@ -80,6 +79,8 @@ def analyze(
     as_json: Json = False,
 ) -> None:
     """Print the result of a run or of a file of points."""
+    from daq.cli.show_result import print_result
+
     if path := as_file(source, revision):
         from daq.files.results import evaluate_file
 
@@ -154,6 +155,7 @@ def reprocess(
     as_json: Json = False,
 ) -> None:
     """Compute a run again from its raw data, as a new revision."""
+    from daq.cli.show_result import print_result
     from daq.config.load import load_rig
     from daq.runs.reprocess import reprocess as compute
 

@@ -19,7 +19,8 @@ class _Past:
 
     def __init__(self, archive: Archive, run_id: str, rig: Rig, frozen: bool) -> None:
         self.compensator = Compensator(rig)
-        self._rig = rig
+        watched = {key: name for key in rig.needed if (name := rig.sensors[key].instrument)}
+        self._max_age_s = {key: rig.instruments[name].max_age_s for key, name in watched.items()}
         self._frozen = frozen
         rows = (archive.datums(run_id), archive.readings(run_id))
         self._rows: Iterator[Any] = heapq.merge(*rows, key=lambda row: row["state"])
@@ -56,11 +57,10 @@ class _Past:
 
     def _require_fresh(self, time_s: float) -> None:
         """Another rig file may lean on a sensor that nobody watched at the time."""
-        for key in self._rig.needed:
-            if instrument := self._rig.sensors[key].instrument:
-                good_s = self._good_s[key]
-                if good_s is None or time_s - good_s > self._rig.instruments[instrument].max_age_s:
-                    raise InputError(f"{sensor_path(key)} has no good reading {time_s:.1f} s into the run")
+        for key, max_age_s in self._max_age_s.items():
+            good_s = self._good_s[key]
+            if good_s is None or time_s - good_s > max_age_s:
+                raise InputError(f"{sensor_path(key)} has no good reading {time_s:.1f} s into the run")
 
 
 class _Blocks:
