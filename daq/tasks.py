@@ -1,4 +1,4 @@
-"""Ending asyncio tasks for certain."""
+"""Ending asyncio tasks for certain, and only where they may end."""
 
 import asyncio
 from collections.abc import AsyncIterator, Coroutine
@@ -19,6 +19,19 @@ async def cancel(*tasks: asyncio.Task[Any]) -> None:
             await asyncio.wait(pending, timeout=0.5)
         except asyncio.CancelledError as error:
             cancelled = error
+    if cancelled:
+        raise cancelled
+
+
+async def to_its_end(work: Coroutine[Any, Any, None]) -> None:
+    """If we are cancelled meanwhile, that waits until the work is done."""
+    task, cancelled = asyncio.create_task(work), None
+    while not task.done():
+        try:
+            await asyncio.wait([task])
+        except asyncio.CancelledError as error:
+            cancelled = error
+    task.result()
     if cancelled:
         raise cancelled
 

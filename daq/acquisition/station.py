@@ -46,8 +46,11 @@ class Station:
 
     async def connect(self) -> dict[str, InstrumentError]:
         """Try every instrument and take a first reading. Returns those that failed."""
-        errors = await asyncio.gather(*(self._connect(name) for name in self.supervisors))
-        return {name: error for name, error in zip(self.supervisors, errors, strict=True) if error}
+        others = [name for name in self.supervisors if name != LASER]
+        errors = await asyncio.gather(*map(self._connect, others))
+        # Last, since a board streams from then on, and a fast one would overrun before anybody reads it.
+        found = zip([LASER, *others], [await self._connect(LASER), *errors], strict=True)
+        return {name: error for name, error in found if error}
 
     async def run(self) -> None:
         work = {LASER: partial(self.laser.stream, self.drivers.laser), STAGE: partial(self.axis.follow)}

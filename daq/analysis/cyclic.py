@@ -10,8 +10,8 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.special import stdtrit
 
 Floats = NDArray[np.float64]
 
@@ -123,5 +123,6 @@ def _piece(phases: Floats, read_nm: Floats) -> tuple[Floats, Floats, float]:
 def _order(terms: Floats) -> Order:
     variance = max(0.0, float(np.linalg.eigvalsh(np.cov(terms.T))[-1])) / len(terms)
     return Order(
-        complex(*terms.mean(axis=0)), float(stdtrit(len(terms) - 1, _COVERAGE)) * math.sqrt(variance)
+        complex(*terms.mean(axis=0)),
+        float(scipy.special.stdtrit(len(terms) - 1, _COVERAGE)) * math.sqrt(variance),
     )

@@ -4,8 +4,8 @@ import math
 from typing import Any, Literal
 
 import numpy as np
+import scipy  # loads each of its parts at first use, which spares the service 60 MB
 from numpy.typing import NDArray
-from scipy import ndimage, signal
 
 Floats = NDArray[np.float64]
 
@@ -30,7 +30,9 @@ def jitter(values_nm: Floats, rate_hz: float, remove: Literal["offset", "line"])
 
 
 def without(values_nm: Floats, remove: Literal["offset", "line"]) -> Floats:
-    return np.asarray(signal.detrend(values_nm, type="linear" if remove == "line" else "constant"), float)
+    return np.asarray(
+        scipy.signal.detrend(values_nm, type="linear" if remove == "line" else "constant"), float
+    )
 
 
 def spectrum(values_nm: Floats, rate_hz: float) -> dict[str, list[float]]:
@@ -39,8 +41,8 @@ def spectrum(values_nm: Floats, rate_hz: float) -> dict[str, list[float]]:
     The cumulative RMS is taken without a window, so that it ends exactly at the standard deviation.
     """
     count = len(values_nm)
-    hz, density = signal.periodogram(values_nm, rate_hz, "hann")
-    variance = np.cumsum(signal.periodogram(values_nm, rate_hz, "boxcar")[1]) * rate_hz / (count - 1)
+    hz, density = scipy.signal.periodogram(values_nm, rate_hz, "hann")
+    variance = np.cumsum(scipy.signal.periodogram(values_nm, rate_hz, "boxcar")[1]) * rate_hz / (count - 1)
     ends = np.unique(np.rint(np.geomspace(1, len(hz) - 1, _BANDS)).astype(int))
     starts = np.concatenate([[1], ends[:-1] + 1])
     return {
@@ -52,10 +54,10 @@ def spectrum(values_nm: Floats, rate_hz: float) -> dict[str, list[float]]:
 
 def lines(values_nm: Floats, rate_hz: float) -> list[dict[str, float]]:
     """The strongest first. Lines less than five bins apart count as one."""
-    hz, density = signal.periodogram(values_nm, rate_hz, "hann")
-    floor = ndimage.median_filter(density, _FLOOR_BINS, mode="mirror")
+    hz, density = scipy.signal.periodogram(values_nm, rate_hz, "hann")
+    floor = scipy.ndimage.median_filter(density, _FLOOR_BINS, mode="mirror")
     found = []
-    for peak in signal.find_peaks(density, height=_PROMINENCE * floor, distance=2 * _LOBE + 1)[0]:
+    for peak in scipy.signal.find_peaks(density, height=_PROMINENCE * floor, distance=2 * _LOBE + 1)[0]:
         # The lowest bins hold drift, which is no vibration.
         if peak > _LOBE:
             lobe = slice(peak - _LOBE, peak + _LOBE + 1)

@@ -1,6 +1,8 @@
 """`dmi serve` and `dmi sim`: the commands that run until they are told to end."""
 
+import gc
 import logging
+import sys
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -14,6 +16,9 @@ from daq.config.rig import Rig
 from daq.config.site import Site
 from daq.errors import DmiError, InputError
 from daq.tasks import race
+
+_SWITCH_S = 0.0005
+"""The loop lets go of Python's lock dozens of times for each block, and waits this long for a thread that computes."""
 
 
 class _Plain(logging.Formatter):
@@ -50,8 +55,10 @@ async def serve_until_signal(rig: Rig, site: Site) -> None:
 
     if site.console.enabled:
         site.console.required_secret()
+    sys.setswitchinterval(_SWITCH_S)
     with signalled(*ENDING) as ended:
         async with serving(rig, site) as service:
+            gc.freeze()  # sweeping all that was imported would hold up a stop for tens of milliseconds
             mqtt = service.mqtt
             print(f"Rig {rig.name} is ready: MQTT at {mqtt.host}:{mqtt.port}, topics dmi/{rig.name}/#")
             work = [service.until_failure(), ended.wait()]

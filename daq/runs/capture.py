@@ -21,7 +21,7 @@ import asyncio
 import math
 import time
 from collections.abc import Awaitable, Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
@@ -38,6 +38,7 @@ from daq.runs.measuring import compensated_fields
 from daq.runs.recording import Recording
 from daq.runs.states import Refused
 from daq.store.records import MeasuredPoint
+from daq.tasks import to_its_end
 
 MAX_SAMPLES = 4_000_000
 MARK = "capture"
@@ -166,7 +167,7 @@ class Capturing:
         elif block.flags:
             self.doubt = next(doubt for flag, doubt in _DOUBTS.items() if flag & block.flags)
         elif self.samples < MAX_SAMPLES:
-            self.parts.append(block)
+            self.parts.append(replace(block, counts=block.counts[:1].copy()))  # lets go of the other axes
             self.samples += len(block)
         else:
             self.doubt = f"it grew beyond {MAX_SAMPLES} samples"
@@ -207,12 +208,21 @@ async def take_capture(station: Station, recording: Recording, attempt: Attempt,
         finally:
             station.laser.on_samples.remove(capturing.feed)
         if not (doubt := capturing.doubt):
-            capture = _finished(station, recording, capturing, place, notes)
-            assert isinstance(recording.tally, TakesCaptures)
-            recording.tally.add_capture(capture)
-            await asyncio.shield(recording.add_point(capture.point))
+            await to_its_end(_keep(station, recording, capturing, place, notes))
+            await asyncio.shield(recording.durable())
             return
     raise Trouble(Alarm("unsteady", LASER, f"no usable record: {doubt}", Effect.PAUSE))
+
+
+async def _keep(
+    station: Station, recording: Recording, capturing: Capturing, place: Place, notes: Mapping[str, Any]
+) -> None:
+    """Off the loop, where millions of samples would hold up the stream and a stop. The tally gets both or neither."""
+    tally = recording.tally
+    assert isinstance(tally, TakesCaptures)
+    capture = await asyncio.to_thread(_finished, station, recording, capturing, place, notes)
+    await asyncio.to_thread(tally.add_capture, capture)
+    recording.add_point(capture.point)
 
 
 def _finished(

@@ -14,6 +14,7 @@ from daq.acquisition.station import Station
 from daq.alarms import Event
 from daq.config.rig import Rig
 from daq.metrology.compensation import Correction
+from daq.runs.sample_times import SampleTimes
 from daq.store.queries import LIVE
 from daq.store.records import MeasuredPoint, Run, Span, Write
 from daq.store.writer import Writer
@@ -64,6 +65,7 @@ class Recording:
         self._state_shift = history.state + 1000 * bool(history.sample) - station.compensator.state
         self._origin_s = in_ticks(time.monotonic() - history.time_s)
         self._pending: list[Samples] = []
+        self._times = SampleTimes()
         self._hooks: list[tuple[list[Any], Callable[..., None]]] = [
             (station.laser.on_samples, self._take_samples),
             (station.laser.on_datum, self._take_datum),
@@ -95,6 +97,9 @@ class Recording:
         stored.add_done_callback(lambda _: self.on_stored(point))
         return stored
 
+    def durable(self) -> asyncio.Future[None]:
+        return self._writer.barrier()
+
     def supersede(self, point: MeasuredPoint) -> None:
         """Set aside a point that is about to be measured again."""
         self.tally.add(replace(point, superseded=True))
@@ -117,12 +122,15 @@ class Recording:
             return
         self._pending, first, total = [], parts[0], sum(map(len, parts))
         ends_mm = [mm for part in parts for mm in _extremes_mm(part)]
+        time_s, rate_hz = self.time_s(first.time_s), first.rate_hz
+        if not self._station.laser.polled:
+            time_s, rate_hz = self._times.of(first.first, total, time_s, rate_hz)
         stored = self._put(
             "blocks",
             first_sample=self.sample(first.first),
             samples=total,
-            time_s=self.time_s(first.time_s),
-            rate_hz=first.rate_hz,
+            time_s=time_s,
+            rate_hz=rate_hz,
             counts_per_cycle=first.counts_per_cycle,
             spans=self._spans(parts),
             counts=[part.counts for part in parts],

@@ -1,4 +1,6 @@
+import sqlite3
 import tracemalloc
+from contextlib import closing
 from datetime import UTC, datetime
 
 import numpy as np
@@ -13,7 +15,7 @@ from daq.runs.recording import History, Recording
 from daq.store.database import Database
 from daq.store.queries import Archive
 from daq.store.records import Run
-from daq.store.writer import Writer
+from daq.store.writer import QUEUE_BYTES, Writer
 from tests.support.lab import make_rig
 
 
@@ -37,3 +39,34 @@ async def test_a_long_recording_keeps_no_samples(tmp_path):
     assert Archive(database).extent("r")[0] == 360_000
     database.close()
     assert held[-1] - held[1] < 400_000  # a minute of these samples is 960,000 bytes
+
+
+async def test_what_a_stalled_disk_cannot_take_is_counted_announced_and_left_as_a_gap(tmp_path):
+    alarms, database = Alarms(Clock()), Database(DatabaseSettings(folder=tmp_path, min_free_mb=1))
+    station, writer, events = Station(make_rig(), alarms), Writer(database, "sim", alarms), []
+    alarms.on_event.append(events.append)
+    await writer.open()
+    run = Run("r", "sim", "iso230-2", "boot", datetime.now(UTC), True, "1", {}, {}, {})
+    recording, size = Recording(run, History(tally_of("drift")), station, writer), 250_000
+
+    def feed(blocks):
+        for n in blocks:
+            counts = np.full((2, size), n, np.int64)
+            station.laser.on_samples[-1](Samples(n * size, n / 40, 1e7, 1, counts, Flag.NOT_ZEROED, None, 0))
+
+    tracemalloc.start()
+    with closing(sqlite3.connect(database.path)) as rival:
+        rival.execute("BEGIN IMMEDIATE")
+        feed(range(100))  # 400 MB
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    await writer.barrier()
+    feed([100])
+    recording.close()
+    await writer.close()
+    kept = {block.first_sample // size: block.counts[0, 0] for block in Archive(database).blocks("r")}
+    database.close()
+    assert peak < 1.5 * QUEUE_BYTES
+    assert kept == {n: n for n in [*range(15), 100]}
+    assert {event.code for event in events} == {"samples_not_stored"}
+    assert sum(event.data["samples"] for event in events) == recording.lost_samples == 85 * size
