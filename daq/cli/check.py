@@ -8,7 +8,7 @@ from daq.alarms import Alarms
 from daq.cli.show import printable
 from daq.cli.trace import settings_of
 from daq.clock import Clock
-from daq.config.rig import LASER, REFRACTOMETER, STAGE, Rig
+from daq.config.rig import LASER, STAGE, Rig
 from daq.config.site import Site
 from daq.config.unconnected import CANNOT_STOP
 from daq.errors import RigInUse
@@ -65,7 +65,7 @@ async def _laser(station: Station, name: str) -> tuple[Finding, list[str]]:
     block = await station.drivers.laser.read()
     step_nm = abs(station.compensator.setup.optics.mm_per_cycle) * 1e6 / block.counts_per_cycle
     reading = {"rate_hz": block.rate_hz, "resolution_nm": step_nm, "counts": int(block.counts[0, -1])}
-    faults = zip((LASER, REFRACTOMETER), block.faults, strict=False)
+    faults = zip((name for name, _ in station.rig.rows), block.faults, strict=True)
     return reading, [
         f"{beam}: {str(fault.name).lower().replace('_', ' ')}" for beam, fault in faults if fault
     ]

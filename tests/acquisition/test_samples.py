@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from daq.acquisition.continuity import Continuity
+from daq.acquisition.continuity import Continuity, jumps, slips, smooth
 from daq.acquisition.samples import Flag, Samples, Window
 from daq.acquisition.timebase import Timebase
 from drivers.roles import BeamFault, CountBlock
@@ -90,3 +90,13 @@ def test_a_window_with_a_gap_or_a_flag_is_doubted(second):
     window.feed(second)
     assert window.done
     assert window.doubt
+
+
+def test_the_quick_look_passes_nothing_that_the_close_look_would_find():
+    rng, verdicts = np.random.default_rng(0), set()
+    for _ in range(1500):
+        noise = rng.normal(0, rng.uniform(0, 15), 24) + rng.uniform(0, 40) * (-1) ** np.arange(24)
+        step = rng.choice([0, 1]) * rng.uniform(0, 1.2 * CYCLE) * (np.arange(24) > rng.integers(24))
+        counts = (rng.uniform(-99, 99) * np.arange(24) ** 2 + noise + step).astype(np.int64)
+        verdicts.add((smooth(counts, 0.4 * CYCLE), jumps(counts, 0.4 * CYCLE) or slips(counts, CYCLE, 0.4)))
+    assert verdicts == {(True, False), (False, False), (False, True)}

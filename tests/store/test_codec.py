@@ -26,3 +26,9 @@ def test_damage_is_named(damage):
     counts = np.random.default_rng(1).integers(0, 99, (1, 500))
     with pytest.raises(DmiError, match="damaged"):
         codec.decode(damage(codec.encode(counts)))
+
+
+def test_steps_at_the_edge_of_each_width_come_back():
+    for step in (sign * 2**bits + beside for bits in range(63) for sign in (1, -1) for beside in (-1, 0, 1)):
+        counts = np.array([[0, 0, step, step, step]], np.int64)
+        assert np.array_equal(codec.decode(codec.encode(counts)), counts)
