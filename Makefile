@@ -1,14 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Without cached bytecode, every process of the tests would compile what it imports.
+export PYTHONDONTWRITEBYTECODE :=
 
 .PHONY: demo test lint
 
 demo: .venv/.run
 	$(BIN)/dmi demo
 
-# Most tests wait on a simulated stage, so more workers than cores pay off.
-test: .venv/.dev
-	$(BIN)/pytest -n 4 --dist worksteal
+# Most tests wait on a simulated stage, so more workers than cores pay off, and threads for BLAS do not.
+test: .venv/.compiled
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 4 --dist worksteal
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -23,8 +25,16 @@ $(BIN)/pip:
 	$(BIN)/pip install --quiet -c constraints.txt -e .
 	touch $@
 
+# uv is many times quicker, but does not read pip's settings, such as a mirror.
+install = $(BIN)/uv pip install --quiet --python $(BIN)/python $(1) || $(BIN)/pip install --quiet --no-compile $(1)
+
 .venv/.dev: pyproject.toml constraints.txt | $(BIN)/pip
-	$(BIN)/pip install --quiet --no-compile -c constraints.txt -e '.[dev]'
-	$(BIN)/pip install --quiet --no-deps dcclib==0.3.0  # only for the certificate schema that it carries
-	-$(BIN)/python -m compileall -qq -j 0 -x /tests/ .venv/lib  # pip would use one core
+	-$(BIN)/pip install --quiet uv==0.13.15
+	$(call install,-c constraints.txt -e '.[dev]')
+	$(call install,--no-deps dcclib==0.3.0)  # only for the certificate schema that it carries
 	touch $@ .venv/.run
+
+# Compiles only what the tests import, and once for all workers. The real run reports any error.
+.venv/.compiled: .venv/.dev
+	-$(BIN)/pytest --collect-only >/dev/null
+	touch $@

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+gc.disable()  # until the tests are collected: imports make many objects and little garbage
 pytest.register_assert_rewrite("tests.support")
 from tests.support.lab import open_lab  # noqa: E402
 from tests.support.launcher import launching  # noqa: E402
@@ -25,10 +26,14 @@ def pytest_configure(config):
         config.add_cleanup(stack.close)
 
 
-def pytest_collection_finish():
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
     """Sweeping all that the test modules import would stall the real-time tests."""
-    gc.collect()
-    gc.freeze()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 @pytest.fixture(scope="session")

@@ -105,9 +105,11 @@ def _next_caller(listener):
     """Returns only in a child. The launcher itself ends when its standard input does."""
     while sys.stdin not in select.select([listener, sys.stdin], [], [])[0]:
         if "daq" not in sys.modules:  # not before it is needed: most single tests start no command
+            gc.disable()
             for name in _IMPORTS.split():
                 importlib.import_module(name)
             gc.freeze()
+            gc.enable()
         line, _ = listener.accept()
         if not os.fork():
             return line
