@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Without cached bytecode, every process of the tests would compile what it imports.
 export PYTHONDONTWRITEBYTECODE :=
 
-.PHONY: demo test lint
+.PHONY: demo test lint bench
 
 demo: .venv/.run
 	$(BIN)/dmi demo
@@ -18,12 +18,19 @@ lint: .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+bench: .venv/.bench
+	$(BIN)/python benchmarks/performance.py $(BENCH)
+
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 .venv/.run: pyproject.toml constraints.txt | $(BIN)/pip
 	$(BIN)/pip install --quiet -c constraints.txt -e .
 	touch $@
+
+.venv/.bench: pyproject.toml constraints.txt | $(BIN)/pip
+	$(BIN)/pip install --quiet -c constraints.txt -e '.[bench]'
+	touch $@ .venv/.run
 
 # uv is many times quicker, but does not read pip's settings, such as a mirror.
 install = $(BIN)/uv pip install --quiet --python $(BIN)/python $(1) || $(BIN)/pip install --quiet --no-compile $(1)

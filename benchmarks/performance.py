@@ -5,6 +5,7 @@ import json
 import sys
 import tempfile
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
@@ -12,7 +13,7 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from benchmarks import throughput
-from benchmarks.speed import live, overrun, reading, scaling, startup
+from benchmarks.speed import host, live, overrun, reading, scaling, startup
 from benchmarks.speed.figure import Figure
 from daq.cli.loop import run
 from daq.cli.show import print_table
@@ -58,6 +59,9 @@ def main() -> None:
         "--quick", action="store_true", help="small sizes, to try a change; not for the record"
     )
     parser.add_argument("--folder", type=Path, help="on the disk to measure; by default the temporary folder")
+    parser.add_argument(
+        "--awake", action="store_true", help="keep the cores from sleeping, on a virtual machine"
+    )
     parser.add_argument("--json", action="store_true")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - PARTS.keys():
@@ -66,7 +70,10 @@ def main() -> None:
     try:
         for part in arguments.parts or PARTS:
             print(f"Measuring {part}", file=sys.stderr)
-            with tempfile.TemporaryDirectory(prefix="dmi-bench-", dir=arguments.folder) as folder:
+            with (
+                tempfile.TemporaryDirectory(prefix="dmi-bench-", dir=arguments.folder) as folder,
+                host.cores_awake() if arguments.awake else nullcontext(),
+            ):
                 found += [(part, figure) for figure in PARTS[part](Path(folder), arguments.quick)]
     finally:
         if arguments.json:

@@ -30,12 +30,12 @@ class Audit:
 
 
 def audit(lab: Lab, run_id: str, near: int) -> Audit:
-    """`near` is a sequence number from shortly before the run."""
+    """`near` is the `sample` of a position message from shortly before the run."""
     found, shift, origin_s, due_s, datum_mm = Audit(), None, 0.0, 0.0, None
     with open_archive(lab.site.database) as archive:
         for block in archive.blocks(run_id):
             if shift is None:
-                shift = _sequence_of(block, lab.log, near) - block.first_sample
+                shift = _sequence_of(block, lab.log, near - 1) - block.first_sample
                 origin_s = block.time_s - block.first_sample / RATE_HZ
             first, number = block.first_sample + shift, block.counts.shape[1]
             require(np.array_equal(block.counts, lab.log.counts(first, number)), "counts", block.first_sample)

@@ -12,6 +12,7 @@ import numpy as np
 
 from benchmarks.speed.audit import Audit, audit
 from benchmarks.speed.figure import Figure
+from benchmarks.speed.host import stolen_s
 from benchmarks.speed.lab import Lab, open_lab, site_tables
 from benchmarks.speed.megasample import PACKET
 from benchmarks.speed.recorded import RATE_HZ
@@ -30,21 +31,25 @@ class _Run:
     result: Result
     near: int
     share_of_core: float
+    share_stolen: float
     peak_mb: float
     positions: list[tuple[int, float]]
 
 
 async def _run(lab: Lab, seconds: float) -> _Run:
     heard, began_s, spent_s = len(lab.positions), time.monotonic(), sum(lab.service.cpu_times()[:2])
-    near = (await lab.client.latest(Position)).sample
+    near, stolen_before_s = (await lab.client.latest(Position)).sample, stolen_s()
     run_id = await lab.client.start(_PLAN | {"cycles": max(1, round(seconds / _CYCLE_S))})
     with lab.client.feed() as feed:
         state = await feed.next(State, lambda state: state.state not in ("preparing", "running"))
     if state.state != "idle":
         raise RuntimeError(f"the run is {state.state}: {state.reason}")
     result = await lab.client.result(run_id)
-    share = (sum(lab.service.cpu_times()[:2]) - spent_s) / (time.monotonic() - began_s)
-    return _Run(result, near, share, lab.peak_mb(), lab.positions[heard:])
+    taken_s = time.monotonic() - began_s
+    share = (sum(lab.service.cpu_times()[:2]) - spent_s) / taken_s
+    return _Run(
+        result, near, share, (stolen_s() - stolen_before_s) / taken_s, lab.peak_mb(), lab.positions[heard:]
+    )
 
 
 async def _render_reports(lab: Lab, run_id: str) -> None:
@@ -90,12 +95,13 @@ def _figures(lab: Lab, run: _Run, found: Audit, short_mb: float) -> list[Figure]
     ages_s = [heard_s - lab.log.sent_s[(sample - 2) // PACKET] for sample, heard_s in run.positions]
     return [
         Figure("Length of the run", found.stored / RATE_HZ, "s"),
+        Figure("Time that the machine's host took away", 100 * run.share_stolen, "%"),
         Figure("Samples lost", max(found.missing, run.result.lost_samples), "", at_most=0),
         Figure("Worst sample against the true position", found.worst_nm, "nm", at_most=20),
         Figure("Processor time of the service", 100 * run.share_of_core, "% of a core", at_most=50),
         Figure("Peak memory of the service", run.peak_mb, "MB", at_most=200),
         Figure(
-            "Peak memory beside a run a tenth as long", 100 * (run.peak_mb / short_mb - 1), "%", at_most=10
+            "Peak memory beside a run a tenth as long", 100 * abs(run.peak_mb / short_mb - 1), "%", at_most=10
         ),
         Figure("Disk", found.bytes_per_sample, "bytes a sample", at_most=1),
         *_delays("Sample to position message", ages_s, 50),

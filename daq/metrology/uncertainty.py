@@ -68,16 +68,15 @@ def draw(
     inputs: Sequence[Input], shape: tuple[int, ...], rng: np.random.Generator
 ) -> dict[str, NDArray[np.float64]]:
     """Errors at random. Inputs that are shared take the same quantile of their distributions."""
-    quantiles: dict[tuple[bool, str], NDArray[np.float64]] = {}
+    quantiles: dict[str | None, NDArray[np.float64]] = {}
     errors = {}
     for one in inputs:
         if one.shared is None and one.distribution == "normal" and one.dof == math.inf:
             errors[one.name] = rng.normal(0, one.u, shape)  # several times quicker than by its quantile
             continue
-        key = (one.shared is None, one.shared or one.name)
-        if key not in quantiles:
-            quantiles[key] = rng.uniform(1e-12, 1 - 1e-12, shape)
-        errors[one.name] = one.u * _standard(one, quantiles[key])
+        if one.shared is None or one.shared not in quantiles:
+            quantiles[one.shared] = rng.uniform(1e-12, 1 - 1e-12, shape)
+        errors[one.name] = one.u * _standard(one, quantiles[one.shared])
     return errors
 
 

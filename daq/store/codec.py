@@ -22,8 +22,10 @@ _ZSTANDARD = zstandard.ZstdCompressionParameters(
 )
 
 
-def encode(counts: NDArray[np.int64]) -> bytes:
-    return _BLOCK.pack(_FORMAT, *counts.shape) + b"".join(_encode_axis(row) for row in counts)
+def encode(*parts: NDArray[np.int64]) -> bytes:
+    """The parts follow each other in time, and have a row for each axis."""
+    header = _BLOCK.pack(_FORMAT, len(parts[0]), sum(part.shape[1] for part in parts))
+    return header + b"".join(_encode_axis(np.concatenate(rows)) for rows in zip(*parts, strict=True))
 
 
 def decode(data: bytes) -> NDArray[np.int64]:
@@ -40,9 +42,13 @@ def decode(data: bytes) -> NDArray[np.int64]:
 
 
 def _encode_axis(counts: NDArray[np.int64]) -> bytes:
+    """Overwrites `counts`, because fresh memory costs more than the arithmetic."""
     order = _best_order(counts)
-    leading = np.array([np.diff(counts[: k + 1], k)[0] for k in range(order)], "<i8")
-    planes = _planes(np.diff(counts, order))
+    leading = np.empty(order, "<i8")
+    for k in range(order):
+        leading[k] = counts[0]
+        counts = np.subtract(counts[1:], counts[:-1], out=counts[:-1])
+    planes = _planes(counts)
     payload = zstandard.ZstdCompressor(compression_params=_ZSTANDARD).compress(planes.ravel().data)
     return _AXIS.pack(order, len(planes), len(payload)) + leading.tobytes() + payload
 

@@ -8,8 +8,6 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
-import numpy as np
-
 from daq.alarms import Alarm, Alarms, Effect
 from daq.store import codec
 from daq.store.database import Database, DatabaseError, is_disk_full
@@ -144,9 +142,7 @@ def _encoded(write: Write) -> Write:
     """A block is queued as a list of arrays, so that joining and compressing it stay off the event loop."""
     if write.table != "blocks":
         return write
-    return replace(
-        write, row={**write.row, "counts": codec.encode(np.concatenate(write.row["counts"], axis=1))}
-    )
+    return replace(write, row={**write.row, "counts": codec.encode(*write.row["counts"])})
 
 
 def _resolve(barriers: list[asyncio.Future[None]]) -> None:

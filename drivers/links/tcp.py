@@ -12,6 +12,8 @@ from drivers.links.link import Link
 
 _HOLD_BYTES = 1 << 20
 """The rest waits in the socket and then at the source, which numbers what it has to drop."""
+_FIRST_BUFFER_BYTES = 1 << 16
+"""It grows for a fast stream, since a read costs its reader much the same whatever its size."""
 _KEEPALIVE = {"TCP_KEEPIDLE": 10, "TCP_KEEPINTVL": 5, "TCP_KEEPCNT": 3}
 
 
@@ -32,11 +34,12 @@ def _host_and_port(address: str) -> tuple[str, int]:
     raise LinkError(f"{address}: write a network address as tcp://host:port")
 
 
-class TcpLink(Link, asyncio.Protocol):
+class TcpLink(Link, asyncio.BufferedProtocol):
     def __init__(self, address: str) -> None:
         super().__init__(address)
         self._transport: asyncio.Transport | None = None
         self._lost = self._loop.create_future()
+        self._buffer = memoryview(bytearray(_FIRST_BUFFER_BYTES))
 
     async def open(self, timeout_s: float) -> None:
         host, port = _host_and_port(self.address)
@@ -56,8 +59,13 @@ class TcpLink(Link, asyncio.Protocol):
         except (OSError, ValueError) as error:
             self._fail(likely_cause(error))
 
-    def data_received(self, data: bytes) -> None:
-        self._receive(data)
+    def get_buffer(self, sizehint: int) -> memoryview:
+        return self._buffer
+
+    def buffer_updated(self, nbytes: int) -> None:
+        self._receive(bytes(self._buffer[:nbytes]))
+        if len(self._buffer) == nbytes < _HOLD_BYTES:
+            self._buffer = memoryview(bytearray(2 * nbytes))
         if self._unread_bytes >= _HOLD_BYTES:
             self._hold_back(True)
 

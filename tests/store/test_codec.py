@@ -32,3 +32,10 @@ def test_steps_at_the_edge_of_each_width_come_back():
     for step in (sign * 2**bits + beside for bits in range(63) for sign in (1, -1) for beside in (-1, 0, 1)):
         counts = np.array([[0, 0, step, step, step]], np.int64)
         assert np.array_equal(codec.decode(codec.encode(counts)), counts)
+
+
+@given(arrays(np.int64, st.tuples(st.integers(1, 3), st.integers(2, 60))), st.integers(1, 59))
+def test_parts_are_stored_as_their_whole_and_left_as_they_were(counts, cut):
+    before = counts.copy()
+    assert codec.encode(counts[:, :cut], counts[:, cut:]) == codec.encode(counts)
+    assert np.array_equal(counts, before)
