@@ -3,7 +3,7 @@
 import multiprocessing
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 
@@ -14,10 +14,14 @@ def stolen_s() -> float:
 
 
 def _spin(core: int, parent: int) -> None:
+    # In our session it would use up the share that Linux gives to the processes which are being timed.
+    os.setsid()
+    with suppress(OSError):
+        Path("/proc/self/autogroup").write_text("19")
     os.sched_setaffinity(0, {core})
     os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
     while os.getppid() == parent:
-        pass
+        os.sched_yield()
 
 
 @contextmanager

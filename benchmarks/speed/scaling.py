@@ -116,11 +116,11 @@ _JOBS: dict[str, tuple[Callable[[Case, StoredRun], Any], Callable[[Case, StoredR
 }
 
 
-def _in_child(name: str, tiny: Case, case: Case, times: int) -> tuple[float, float]:
-    """The shortest time, and the peak memory in MB. The tiny case goes first, to load whatever is imported late."""
+def _in_child(name: str, tiny: Case, case: Case, times: int, in_a_row: int) -> tuple[float, float]:
+    """The shortest mean of `in_a_row` times, and the peak memory in MB. The tiny case loads what is imported late."""
     job, check = _JOBS[name]
     seconds = []
-    for one in (tiny, *[case] * times):
+    for one in (tiny, *[case] * (times * in_a_row)):
         with open_archive(one.played.settings) as archive:
             stored, answer = load_run(archive, archive.run(one.played.run_id), LIVE), None
             began_s = time.perf_counter()
@@ -128,7 +128,7 @@ def _in_child(name: str, tiny: Case, case: Case, times: int) -> tuple[float, flo
             seconds.append(time.perf_counter() - began_s)
     peak_mb = _peak_mb()
     check(case, stored, answer)
-    return min(seconds[1:]), peak_mb
+    return np.reshape(seconds[1:], (times, in_a_row)).mean(axis=1).min(), peak_mb
 
 
 def _peak_mb() -> float:
@@ -144,9 +144,9 @@ def _case(port: int, folder: Path, samples: float, targets: int) -> Case:
 
 def _figures(name: str, tiny: Case, small: Case, large: Case, times: int) -> Iterator[Figure]:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
-        (small_s, small_mb), (large_s, large_mb) = (
-            pool.submit(_in_child, name, tiny, case, times).result() for case in (small, large)
-        )
+        # Both do the same work in all, so that the small one cannot slip between two garbage collections.
+        small_s, small_mb = pool.submit(_in_child, name, tiny, small, times, 10).result()
+        large_s, large_mb = pool.submit(_in_child, name, tiny, large, times, 1).result()
     is_table = name == _TABLE
     few, many = (2 * CYCLES * case.targets if is_table else case.played.samples for case in (small, large))
     size = f"{many} points" if is_table else f"{many / 1e6:.0f} million samples"

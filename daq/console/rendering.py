@@ -11,6 +11,7 @@ from daq.config.site import Site
 from daq.console.child import own_job
 from daq.errors import DmiError
 from daq.exports.files import write_export
+from daq.priority import give_way
 from daq.reports.dcc import render_dcc
 from daq.reports.dcc_fields import MissingFields
 from daq.reports.files import write_report
@@ -31,6 +32,7 @@ def _write(site: Site, run_id: str, what: str, answers: dict[str, str], path: Pa
 
 
 def _main() -> None:
+    give_way()
     site, run_id, what, suffix, answers = own_job()
     with (
         suppress(BrokenPipeError),

@@ -2,6 +2,7 @@
 
 import asyncio
 import socket
+import sys
 from contextlib import suppress
 from urllib.parse import urlsplit
 
@@ -14,6 +15,7 @@ _HOLD_BYTES = 1 << 20
 """The rest waits in the socket and then at the source, which numbers what it has to drop."""
 _FIRST_BUFFER_BYTES = 1 << 16
 """It grows for a fast stream, since a read costs its reader much the same whatever its size."""
+_SOCKET_BYTES = 8 << 20
 _KEEPALIVE = {"TCP_KEEPIDLE": 10, "TCP_KEEPINTVL": 5, "TCP_KEEPCNT": 3}
 
 
@@ -24,6 +26,17 @@ def tune(connection: socket.socket) -> None:
     for name, value in _KEEPALIVE.items():
         with suppress(AttributeError, OSError):  # Not every system has each of them.
             connection.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), value)
+
+
+def _make_room(connection: socket.socket) -> None:
+    """So that a fast stream outlasts a stall of this computer. The memory is taken only while it is needed."""
+    with suppress(OSError):
+        if sys.platform == "linux":
+            # SO_RCVBUF is capped at a fraction of this by default, while a low-water mark grows the buffer to fit.
+            connection.setsockopt(socket.SOL_SOCKET, socket.SO_RCVLOWAT, _SOCKET_BYTES)
+            connection.setsockopt(socket.SOL_SOCKET, socket.SO_RCVLOWAT, 1)
+        else:
+            connection.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _SOCKET_BYTES)
 
 
 def _host_and_port(address: str) -> tuple[str, int]:
@@ -55,7 +68,8 @@ class TcpLink(Link, asyncio.BufferedProtocol):
     async def _connect(self, host: str, port: int) -> None:
         try:
             self._transport, _ = await self._loop.create_connection(lambda: self, host, port)
-            tune(self._transport.get_extra_info("socket"))
+            tune(connection := self._transport.get_extra_info("socket"))
+            _make_room(connection)
         except (OSError, ValueError) as error:
             self._fail(likely_cause(error))
 

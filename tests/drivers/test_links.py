@@ -2,7 +2,9 @@ import asyncio
 import errno
 import random
 import socket
+import sys
 import time
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -167,6 +169,17 @@ async def test_a_tcp_source_is_made_to_wait_and_loses_nothing(peer_on, opened):
         heard += (taken := b"".join(chunk.data for chunk in await link.read_chunks(Deadline(20))))
         assert len(taken) < MAX_UNREAD_BYTES / 2
     assert heard == sent
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems count their buffers otherwise")
+async def test_a_tcp_socket_has_room_for_a_stall_and_still_wakes_for_one_byte(peer_on, opened):
+    peer = peer_on("tcp")
+    link = await opened(peer.address)
+    allowed = int(Path("/proc/sys/net/ipv4/tcp_rmem").read_text().split()[2])
+    granted = link._transport.get_extra_info("socket").getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF)
+    assert granted >= min(allowed // 2, 8 << 20)
+    peer.say(b"\n")
+    assert await link.read_line(Deadline(20)) == ""
 
 
 async def test_unread_bytes_are_bounded_and_their_loss_is_an_error(peer_on, opened):
