@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from daq.config.rig import LASER, STAGE, FurtherAxis, Rig, Scale, Sensor, probe_key
+from daq.config.rig import LASER, STAGE, FurtherAxis, Metal, Rig, Sensor, probe_key
 from daq.config.sensors import corrected
 from daq.errors import InputError
 from daq.files.toml import read_toml, validate
@@ -113,6 +113,8 @@ def _stage(rig: Rig) -> dict[str, Any]:
     stage: dict[str, Any] = {"max_speed_mm_s": max(200.0, rig.stage.max_speed_mm_s)}
     if rig.scale:
         stage["alpha_ppm_k"] = rig.scale.alpha_ppm_per_k
+        stage["alpha_slope_ppm_k2"] = rig.scale.alpha_slope_ppm_per_k2
+        stage["compressibility_ppm_hpa"] = rig.scale.compressibility_ppm_per_hpa
     if travel := rig.stage.travel_mm:
         start_mm = min(max(0.0, travel[0]), travel[1])
         stage |= {"travel_mm": travel, "start_mm": start_mm, "home_mm": start_mm}
@@ -164,7 +166,7 @@ def _error(sensor: Sensor, usual: float) -> float:
     return (usual - sensor.offset) / sensor.gain - usual
 
 
-def _metal(rig: Rig, part: Scale) -> str:
+def _metal(rig: Rig, part: Metal) -> str:
     return _body(rig, probe_key(part.probe)).replace("air", "stage")
 
 

@@ -91,6 +91,8 @@ class StageSpec(Table):
     settle_s: Positive = 0.03
     ringing_nm: Size = 50.0
     alpha_ppm_k: float = 23.6
+    alpha_slope_ppm_k2: float = 0.0
+    compressibility_ppm_hpa: float = 0.0
     scale_error_ppm: float = 4.0
     smooth_error_nm: Size = 80.0
     periodic_error_nm: Size = 15.0

@@ -177,8 +177,11 @@ class World:
         return growth
 
     def _travelled_mm(self, t: Times, stage_c: Floats) -> Floats:
-        expansion = 1 + 1e-6 * self.spec.stage.alpha_ppm_k * (stage_c - 20)
-        return expansion * self.true_position_mm(t)
+        stage, warmer_k = self.spec.stage, stage_c - 20
+        ppm = stage.alpha_ppm_k * warmer_k + 0.5 * stage.alpha_slope_ppm_k2 * warmer_k**2
+        if stage.compressibility_ppm_hpa:
+            ppm = ppm + stage.compressibility_ppm_hpa * (self.air("pressure", t) / 100 - 1013.25)
+        return (1 + 1e-6 * ppm) * self.true_position_mm(t)
 
     def _reached(self, t: Times) -> Floats:
         times = floats(t)

@@ -53,10 +53,12 @@ class Dice:
 class DrawnWorld(World):
     """The simulator's world, with the errors that it has no setting for."""
 
-    def __init__(self, stated: Table, nominal: WorldSpec, dice: Dice) -> None:
+    def __init__(self, stated: Table, nominal: WorldSpec, dice: Dice, place: Table | None = None) -> None:
+        """With the `place` of another, it is a second rig on the same stage."""
         known = stated["uncertainty"]
         self._length_mm: float = known["expected"]["end_mm"] - known["expected"]["start_mm"]
-        changes = merged(_surroundings(dice.rng), _errors(stated, nominal, dice, self._length_mm))
+        self.place = place or _surroundings(dice.rng)
+        changes = merged(self.place, _errors(stated, nominal, dice, self._length_mm))
         super().__init__(WorldSpec.model_validate(merged(nominal.model_dump(), changes)))
         self._equation = 1e-6 * dice.error(known.get("equation_ppm", _CIDDOR_PPM))
         self._more_co2_ppm = dice.sensor(stated["air"].get("co2_ppm", {}))

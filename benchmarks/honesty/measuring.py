@@ -27,11 +27,18 @@ _DAY = datetime(2026, 1, 1, tzinfo=UTC)
 
 def measure(rig: Rig, stated: Table, world: DrawnWorld, dice: Dice) -> tuple[dict[str, Any], Floats]:
     """The result document, and the true deviations in nm by direction, target and cycle."""
+    run, tally, true_nm = run_on(rig, stated, world, dice)
+    return tally.evaluate(run, rig), true_nm
+
+
+def run_on(
+    rig: Rig, stated: Table, world: DrawnWorld, dice: Dice, after_s: float = 0.0
+) -> tuple[Run, PositioningTally, Floats]:
     known = stated["uncertainty"]
     ends = {key: known["expected"][key] for key in ("start_mm", "end_mm")}
     plan = PositioningPlan(**ends, points=TARGETS, cycles=CYCLES)
     program = expand(plan, rig.defaults)
-    starts_s = _drive(world, program, dice.rng.uniform(10, 3600))
+    starts_s = _drive(world, program, after_s + dice.rng.uniform(10, 3600))
     times_s = starts_s[:, None] + program.settings.average_s * (np.arange(_SAMPLES) + 0.5) / _SAMPLES
     counts, per_cycle = _counts(rig, known, world, dice, times_s)
     readings = [*_sensor_readings(rig, world, times_s), *_tracker_readings(rig, known, world, dice, times_s)]
@@ -45,7 +52,7 @@ def measure(rig: Rig, stated: Table, world: DrawnWorld, dice: Dice) -> tuple[dic
     run = Run(
         "r", rig.name, plan.kind, "", _DAY, True, "", plan.resolved(rig.defaults), {}, {}, None, "completed"
     )
-    return tally.evaluate(run, rig), _arranged(program.steps, plan.targets, world.measurand_mm(times_s[1:]))
+    return run, tally, _arranged(program.steps, plan.targets, world.measurand_mm(times_s[1:]))
 
 
 def _drive(world: DrawnWorld, program: Program, now_s: float) -> Floats:

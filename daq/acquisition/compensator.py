@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from daq.acquisition.lag import Lags, in_ticks, lagged_key
-from daq.config.rig import REFRACTOMETER, Rig, Scale, probe_key
+from daq.config.rig import REFRACTOMETER, Metal, Rig, probe_key
 from daq.config.sensors import corrected, sensor_values
 from daq.metrology.air import air_index
 from daq.metrology.compensation import (
@@ -33,12 +33,12 @@ class Reading:
     raw: Mapping[str, float | None]
 
 
-def _metal_key(part: Scale) -> str:
+def _metal_key(part: Metal) -> str:
     return lagged_key(probe_key(part.probe), part.lag_s)
 
 
 def setup_of(rig: Rig) -> Setup:
-    laser, cavity = rig.laser, rig.refractometer
+    laser, cavity, scale = rig.laser, rig.refractometer, rig.scale
     return Setup(
         optics=Optics(laser.wavelength_nm, laser.fold, laser.sign),
         tracker=Tracker(Optics(laser.wavelength_nm, cavity.fold, cavity.sign), cavity.length_mm)
@@ -50,8 +50,11 @@ def setup_of(rig: Rig) -> Setup:
             LoopMember(_metal_key(part), part.sign * part.length_mm, part.alpha_ppm_per_k * 1e-6)
             for part in rig.loop
         ),
-        scale_sensor=_metal_key(rig.scale) if rig.scale else None,
-        scale_alpha_per_k=rig.scale.alpha_ppm_per_k * 1e-6 if rig.scale else 0.0,
+        scale_sensor=_metal_key(scale) if scale else None,
+        scale_alpha_per_k=scale.alpha_ppm_per_k * 1e-6 if scale else 0.0,
+        scale_alpha_slope_per_k2=scale.alpha_slope_ppm_per_k2 * 1e-6 if scale else 0.0,
+        pressure_sensor="air_pressure_pa",
+        scale_compressibility_per_pa=scale.compressibility_ppm_per_hpa * 1e-8 if scale else 0.0,
     )
 
 

@@ -24,6 +24,7 @@ _GROUPS: dict[str, tuple[Group, ...]] = {
     "misalignment": ("misalignment",),
     "setup": ("setup",),
     "stage": ("stage",),
+    "added": ("added",),
     "systematic": SYSTEMATIC,
     "eve": ("eve",),
 }
@@ -144,6 +145,8 @@ def _would_help(rig: Rig, budget: Budget) -> list[dict[str, Any]]:
 
 
 def _how(term: Term) -> str:
+    if term.name.startswith("lines"):
+        return "this line was added to the budget by the rig file"
     if term.name == "eve":
         return "identify the loop (`dmi identify`), or calm the air, and repeat the drift test"
     if term.group == "eve" and not term.name.startswith("scale"):

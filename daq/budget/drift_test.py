@@ -20,6 +20,7 @@ def settings_digest(rig: Rig) -> str:
         [part.model_dump(include=_PART_KEYS) for part in (*rig.loop, rig.scale) if part],
         rig.geometry.model_dump(),
         rig.refractometer and rig.refractometer.model_dump(),
+        *(rig.scale.refinements.items() if rig.scale else ()),
     ]
     return hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:12]
 

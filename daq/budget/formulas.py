@@ -12,7 +12,7 @@ from daq.metrology.compensation import NM_PER_MM
 from daq.metrology.uncertainty import Input, Propagated, propagate
 
 K = 2
-SYSTEMATIC: tuple[Group, ...] = (*DEVICE, "misalignment", "setup", "stage")
+SYSTEMATIC: tuple[Group, ...] = (*DEVICE, "misalignment", "setup", "stage", "added")
 ENTERS: dict[str, tuple[Group, ...]] = {
     **dict.fromkeys(("A", "A_up", "A_down", "E", "E_up", "E_down", "M"), (*SYSTEMATIC, "eve")),
     **dict.fromkeys(("R_up", "R_down"), ("eve",)),

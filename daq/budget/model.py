@@ -46,7 +46,16 @@ class ErrorModel:
             # The stage is taken to turn evenly along its travel.
             turned = (stated.angle_um_per_m or 0.0) * moved_mm / self._length_mm
             error_nm = error_nm + (errors["pitch"] + errors["yaw"]) * turned
-        return error_nm + self._scale_drift_nm(errors) + sum(errors[name] for name in _AT_EACH_POINT)
+        error_nm = error_nm + self._scale_drift_nm(errors) + self._added_nm(errors, moved_mm)
+        return error_nm + sum(errors[name] for name in _AT_EACH_POINT)
+
+    def _added_nm(self, errors: Errors, moved_mm: Any) -> Any:
+        """A constant line is the uncertainty of a length, to which each of its two ends gives half the variance."""
+        total: Any = 0.0
+        for number, line in enumerate(self._rig.uncertainty.lines, 1):
+            reach = moved_mm if line.per_mm else 1.0 if line.group == "eve" else math.sqrt(0.5)
+            total = total + line.sensitivity * reach * errors[f"lines[{number}]"]
+        return total
 
     def _worst_cosine_ppm(self) -> float:
         """Eqs. 17 and 18."""
@@ -91,6 +100,8 @@ class ErrorModel:
                 for number, member in enumerate(setup.loop, 1)
             ),
             scale_alpha_per_k=setup.scale_alpha_per_k + 1e-6 * errors["scale.alpha"],
+            scale_compressibility_per_pa=setup.scale_compressibility_per_pa
+            + 1e-8 * errors["scale.compressibility"],
         )
 
     def _read(self, values: Values, errors: Errors, changed: bool) -> dict[str, Any]:

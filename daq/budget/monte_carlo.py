@@ -1,6 +1,5 @@
 """The same model by Monte Carlo (JCGM 101), on a run's own points, conditions and order in time."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,6 +8,7 @@ from numpy.typing import NDArray
 
 from daq.analysis.iso230_2_trials import parameters_of_trials
 from daq.analysis.points import Point
+from daq.budget.effects import acting, effect_nm
 from daq.budget.model import ErrorModel
 from daq.budget.terms import Term, Varies
 from daq.metrology.uncertainty import draw
@@ -26,11 +26,9 @@ class Trials:
     """
 
     def __init__(self, model: ErrorModel, terms: Sequence[Term], points: Sequence[Point]) -> None:
-        # With the time of each point known, the scale's coefficient already acts through its drift.
-        shift = {term.name for term in terms if term.name == "scale.alpha_drift"}
-        self._terms = [term for term in terms if term.input and term.input.u and term.name not in shift]
+        self._terms = acting(terms)
         self._points = points
-        self._effects_nm = {term.name: _effect_nm(model, term, len(points)) for term in self._terms}
+        self._effects_nm = {term.name: effect_nm(model, term, len(points)) for term in self._terms}
         places = {place: i for i, place in enumerate({(p.target_mm, p.direction): 0 for p in points})}
         self._place = np.array([places[p.target_mm, p.direction] for p in points])
 
@@ -79,10 +77,3 @@ def _interval(key: str, value: float, added: Floats) -> list[float]:
     # a pass depends, takes no credit for that inflation.
     credit = 0.0 if key[0] in "EM" else max(0.0, usual)
     return [max(0.0, value - most), max(0.0, value - least + credit)]
-
-
-def _effect_nm(model: ErrorModel, term: Term, points: int) -> Floats:
-    """On each point, for an error of 1."""
-    assert term.input
-    step = term.input.u
-    return np.broadcast_to(model(defaultdict(float, {term.name: step})) / step, points)

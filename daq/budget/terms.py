@@ -6,12 +6,21 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from daq.budget.scene import Scene
-from daq.config.rig import Rig, Scale, probe_key, sensor_path
+from daq.config.rig import Metal, Rig, probe_key, sensor_path
 from daq.config.uncertainty import Spread
 from daq.metrology.uncertainty import Input
 
 Group = Literal[
-    "wavelength", "index", "dead_path", "resolution", "cyclic", "misalignment", "setup", "stage", "eve"
+    "wavelength",
+    "index",
+    "dead_path",
+    "resolution",
+    "cyclic",
+    "misalignment",
+    "setup",
+    "stage",
+    "added",
+    "eve",
 ]
 DEVICE: tuple[Group, ...] = ("wavelength", "index", "dead_path", "resolution", "cyclic")
 
@@ -44,7 +53,13 @@ class Term:
 
 
 def terms_of(rig: Rig, scene: Scene) -> list[Term]:
-    return [*_device(rig, scene), *_alignment(rig), *_stage(rig, scene), *_environment(rig, scene)]
+    return [
+        *_device(rig, scene),
+        *_alignment(rig),
+        *_stage(rig, scene),
+        *_environment(rig, scene),
+        *_added(rig),
+    ]
 
 
 def _stated(
@@ -109,7 +124,7 @@ def _alignment(rig: Rig) -> Iterator[Term]:
         yield Term(name, f"Abbe offset, with {name}", "setup", "uncertainty.abbe_offset_mm", "mm", offset)
 
 
-def _alpha(part: Scale, name: str, label: str, group: Group, drifts: bool) -> Term:
+def _alpha(part: Metal, name: str, label: str, group: Group, drifts: bool) -> Term:
     spread, place = part.alpha_uncertainty, name.partition(".")[0]
     found = spread.as_input(name, part.alpha_ppm_per_k) if spread else None
     return Term(
@@ -130,6 +145,19 @@ def _stage(rig: Rig, scene: Scene) -> Iterator[Term]:
     if (key := probe_key(rig.scale.probe)) not in _AIR:
         yield _sensor(rig, scene, key, "Scale temperature", "stage")
     yield _alpha(rig.scale, "scale.alpha", "Scale", "stage", drifts=False)
+    if (value := rig.scale.compressibility_ppm_per_hpa) or rig.scale.compressibility_uncertainty:
+        name, spread = "scale.compressibility", rig.scale.compressibility_uncertainty
+        found = spread.as_input(name, value) if spread else None
+        yield Term(name, "Scale, compressibility", "stage", f"{name}_uncertainty", "ppm/hPa", found)
+
+
+def _added(rig: Rig) -> Iterator[Term]:
+    for number, stated in enumerate(rig.uncertainty.lines, 1):
+        name, line, eve = f"lines[{number}]", stated.as_line(), stated.group == "eve"
+        varies: Varies = "by_point" if eve else "never" if line.per_mm else "by_target"
+        unit = line.unit or ("" if abs(line.sensitivity) != 1 else "nm/mm" if line.per_mm else "nm")
+        found = replace(line.input, name=name)
+        yield Term(name, stated.name, stated.group, f"uncertainty.{name}", unit, found, varies, drifts=eve)
 
 
 def _environment(rig: Rig, scene: Scene) -> Iterator[Term]:

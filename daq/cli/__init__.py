@@ -7,8 +7,21 @@ import sys
 import typer
 
 from daq import __version__
-from daq.cli import air, budget, console, gcode, identify, operate, rig, run, stored, table
+from daq.cli import air, budget, compare, console, distance, gcode, identify, operate, rig, run, stored, table
 from daq.errors import DmiError, InputError
+from daq.priority import give_way
+
+_CAN_WAIT = {
+    "analyze",
+    "budget",
+    "compare",
+    "distance",
+    "export",
+    "identify",
+    "report",
+    "reprocess",
+    "setups",
+}
 
 app = typer.Typer(
     name="dmi",
@@ -19,7 +32,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for module in (rig, console, run, operate, gcode, stored, table, identify, budget, air):
+for module in (rig, console, run, operate, gcode, stored, table, identify, budget, compare, distance, air):
     app.add_typer(module.commands)
 
 
@@ -39,6 +52,10 @@ def _options(
 
 
 def main() -> None:
+    # The matrices are small, and BLAS's idle threads would spin on every core.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if _CAN_WAIT.intersection(sys.argv[1:2]):
+        give_way()
     # A Windows console or pipe may lack an arrow or a Greek letter.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

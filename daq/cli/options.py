@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from daq.errors import InputError
+
 if TYPE_CHECKING:
     from daq.config.site import Site
 
@@ -23,6 +25,15 @@ DatabaseUrl = Annotated[
     str | None, typer.Option("--database", metavar="FILE|URL", help="In place of the rig's database.")
 ]
 Revision = Annotated[int | None, typer.Option(min=1, help="1 is the live one. [default: the newest]")]
+Length = Annotated[
+    float | None, typer.Option("--length-mm", metavar="MM", help="The L of lines that depend on it.")
+]
+Coverage = Annotated[
+    float | None, typer.Option(metavar="PERCENT", help="For Student's coverage factor. [default: 95]")
+]
+FixedK = Annotated[
+    float | None, typer.Option("--k", metavar="K", help="A coverage factor in place of Student's.")
+]
 Output = Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The file to write.")]
 
 
@@ -50,3 +61,22 @@ def locate(rig_file: Path | None, name: str | None = None, database: str | None 
     if name is not None:
         return Place(rig_name(name, "--name"), site)
     return Place(rig_name(data["name"], f"{path}: name") if "name" in data else None, site)
+
+
+def require_between(low: float, high: float, **options: float | None) -> None:
+    """Typer's own limits let NaN through."""
+    for name, value in options.items():
+        if value is not None and not low <= value <= high:
+            raise InputError(
+                f"--{name.replace('_', '-')}: give a number from {low:g} to {high:g}, not {value:g}"
+            )
+
+
+def coverage_of(percent: float | None, k: float | None, length_mm: float | None) -> float:
+    """Checks the options of a budget table, and returns the probability."""
+    require_between(50, 99.99, coverage=percent)
+    require_between(1, 20, k=k)
+    require_between(0, 1e6, length_mm=length_mm)
+    if percent and k:
+        raise InputError("give either --coverage or --k")
+    return (percent or 95) / 100

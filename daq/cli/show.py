@@ -19,6 +19,11 @@ def note(text: str) -> None:
     print(printable(text), file=sys.stderr)
 
 
+def print_notes(notes: Sequence[Mapping[str, str]]) -> None:
+    for one in notes:
+        print(printable(f"\nNote: {one['message']}"))
+
+
 def print_table(rows: Sequence[Sequence[object]], right: Sequence[int] = ()) -> None:
     cells = [[printable("-" if cell is None else cell).replace("\n", " ") for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]

@@ -184,7 +184,7 @@ class Geometry(Section):
     dead_path_mm: float = 0.0
 
 
-class Scale(Section):
+class Metal(Section):
     probe: str
     alpha_ppm_per_k: float = Field(ge=-50, le=300)
     alpha_uncertainty: Spread | None = None
@@ -192,7 +192,21 @@ class Scale(Section):
     """The time constant with which the metal follows its probe."""
 
 
-class Member(Scale):
+class Scale(Metal):
+    alpha_slope_ppm_per_k2: float = Field(0.0, ge=-1, le=1)
+    """The coefficient at T is `alpha_ppm_per_k` plus this times (T − 20 °C)."""
+    compressibility_ppm_per_hpa: float = Field(0.0, ge=-0.05, le=0)
+    compressibility_uncertainty: Spread | None = None
+
+    @property
+    def refinements(self) -> dict[str, float]:
+        """The keys beyond a constant coefficient that are in use."""
+        return self.model_dump(
+            include={"alpha_slope_ppm_per_k2", "compressibility_ppm_per_hpa"}, exclude_defaults=True
+        )
+
+
+class Member(Metal):
     name: str
     length_mm: Positive
     sign: Sign

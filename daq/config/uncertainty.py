@@ -1,12 +1,14 @@
 """What `rig.toml` says of how well things are known."""
 
 import math
+from dataclasses import replace
 from datetime import date
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from daq.config.section import Positive, Section, Size
+from daq.metrology.contributions import Line
 from daq.metrology.uncertainty import LIMIT_PER_U, Distribution, Input
 
 
@@ -77,6 +79,32 @@ def _absolute(spread: Spread) -> Spread:
 Absolute = Annotated[Spread, AfterValidator(_absolute)]
 
 
+class BudgetLine(Spread):
+    """A row of a table of contributions. In a rig's budget, times its sensitivity it is in nm."""
+
+    name: str = Field(min_length=1, max_length=200)
+    unit: str = Field("", max_length=20)
+    sensitivity: float = Field(1.0, ge=-1e12, le=1e12)
+    per_mm: bool = False
+    readings: int = Field(1, ge=1)
+    """How many independent readings are averaged."""
+    group: Literal["added", "setup", "eve"] = "added"
+
+    @model_validator(mode="after")
+    def _fits_a_budget(self) -> Self:
+        if self.percent:
+            raise ValueError("a line has no value for a percentage to refer to; use its sensitivity")
+        if self.per_mm and self.group == "eve":
+            raise ValueError("a line of the group eve varies from point to point, and cannot be per_mm")
+        return self
+
+    def as_line(self) -> Line:
+        one = self.as_input(self.name)
+        return Line(
+            replace(one, u=one.u / math.sqrt(self.readings)), self.sensitivity, self.per_mm, self.unit
+        )
+
+
 class DriftTest(Section):
     """A measured E_VE. `dmi analyze` prints this table for a drift test."""
 
@@ -120,6 +148,7 @@ class Uncertainty(Section):
     aligned_over_mm: Positive | None = None
     abbe_offset_mm: Size | None = None
     angle_um_per_m: Size | None = None
+    lines: list[BudgetLine] = Field([], max_length=200)
     drift_test: DriftTest | None = None
     expected: Expected = Expected()
 
@@ -127,4 +156,11 @@ class Uncertainty(Section):
     def _abbe_is_whole(self) -> Self:
         if (self.abbe_offset_mm is None) != (self.angle_um_per_m is None):
             raise ValueError("abbe_offset_mm and angle_um_per_m go together")
+        return self
+
+    @model_validator(mode="after")
+    def _lines_differ(self) -> Self:
+        names = [line.name for line in self.lines]
+        if twice := [name for name in names if names.count(name) > 1]:
+            raise ValueError(f"lines: two are named {twice[0]!r}")
         return self

@@ -1,10 +1,11 @@
-"""What the headings and the words of a points table mean."""
+"""What the headings and the words of a table mean."""
 
 import re
+from dataclasses import replace
 from typing import NamedTuple
 
 from daq.analysis.points import Direction
-from daq.files.table import words
+from daq.files.table import Row, Table, words
 
 # The first name is the interface's own, and wins where a table also has one of the others.
 NAMES = {
@@ -22,6 +23,7 @@ UNITS = {
     **{"nm": 0, "um": 3, "μm": 3, "âμm": 3, "æm": 3, "micron": 3, "microns": 3, "mm": 6, "m": 9},
     **{p + m: power for p, power in _PREFIXES.items() for m in ("metre", "metres", "meter", "meters")},
 }
+FLAGS = {"true": True, "1": True, "yes": True, "false": False, "0": False, "no": False, "": False}
 _UP = (
     "up",
     "u",
@@ -60,3 +62,16 @@ def column_of(place: int, heading: str) -> Column:
     if len(parts) == 1 and (joined := re.fullmatch(r"(target|deviation|position)(nm|um|μm|mm)", parts[0])):
         return Column(place, joined[1], UNITS[joined[2]])
     return Column(place, " ".join(parts), None)
+
+
+def with_units_row(table: Table) -> Table:
+    """Units that stand in a row of their own, below the header, join their headings."""
+    units = ["".join(words(cell)) for cell in table.rows[0].cells] if table.rows else []
+    if not any(unit in UNITS for unit in units) or any(unit[:1].isdigit() for unit in units):
+        return table
+    pairs = zip(table.header.cells, units, strict=True)
+    headings = [
+        f"{heading} [{unit}]" if unit in UNITS and column_of(0, heading).power != UNITS[unit] else heading
+        for heading, unit in pairs
+    ]
+    return replace(table, header=Row(table.header.line, headings), rows=table.rows[1:])

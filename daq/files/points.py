@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from daq.analysis.points import Direction, Point, target_key
-from daq.files.headings import DIRECTIONS, NAMES, ROLES, UNITS, Column, column_of
+from daq.files.headings import DIRECTIONS, FLAGS, NAMES, ROLES, UNITS, Column, column_of, with_units_row
 from daq.files.keysight import read_keysight
 from daq.files.numbers import read_numbers
 from daq.files.passes import EXAMPLE, Pass, is_pass, read_passes
@@ -19,7 +19,6 @@ from daq.files.text import read_bytes, text_of
 EXPECTED = "target_mm, cycle, direction, and one of deviation_nm, deviation_um, deviation_mm and position_mm"
 
 _EITHER = f"{EXPECTED}; or target_mm and a column for each pass, such as 'run 1 up [um]'"
-_FLAGS = {"true": True, "1": True, "yes": True, "false": False, "0": False, "no": False, "": False}
 
 
 class PointsTable(NamedTuple):
@@ -51,7 +50,7 @@ def read_points_table(path: Path | str) -> PointsTable:
 
 
 def _of_table(table: Table) -> PointsTable:
-    table = _with_units_row(table)
+    table = with_units_row(table)
     columns = _columns(table)
     table = _kept(table, columns.get("superseded"))
     target, passes = _layout(table, columns)
@@ -134,20 +133,7 @@ def _simulated(table: Table) -> bool:
     places = [
         place for place, heading in enumerate(table.header.cells) if " ".join(words(heading)) == "simulated"
     ]
-    return any(_FLAGS.get(row.cells[place].lower(), True) for row in table.rows for place in places)
-
-
-def _with_units_row(table: Table) -> Table:
-    """Units that stand in a row of their own, below the header, join their headings."""
-    units = ["".join(words(cell)) for cell in table.rows[0].cells] if table.rows else []
-    if not any(unit in UNITS for unit in units) or any(unit[:1].isdigit() for unit in units):
-        return table
-    pairs = zip(table.header.cells, units, strict=True)
-    headings = [
-        f"{heading} [{unit}]" if unit in UNITS and column_of(0, heading).power != UNITS[unit] else heading
-        for heading, unit in pairs
-    ]
-    return replace(table, header=Row(table.header.line, headings), rows=table.rows[1:])
+    return any(FLAGS.get(row.cells[place].lower(), True) for row in table.rows for place in places)
 
 
 def _columns(table: Table) -> dict[str, Column]:
@@ -176,9 +162,9 @@ def _kept(table: Table, superseded: Column | None) -> Table:
     if superseded is None:
         return table
     for row in table.rows:
-        if (cell := row.cells[superseded.place]).lower() not in _FLAGS:
+        if (cell := row.cells[superseded.place]).lower() not in FLAGS:
             raise table.error(row, f"{quoted(cell)} is neither true nor false", superseded.place)
-    rows = [row for row in table.rows if not _FLAGS[row.cells[superseded.place].lower()]]
+    rows = [row for row in table.rows if not FLAGS[row.cells[superseded.place].lower()]]
     return replace(table, rows=rows, open_ended=table.open_ended and rows[-1:] == table.rows[-1:])
 
 

@@ -1,10 +1,10 @@
-"""The measurement model: from heterodyne cycles to a position at 20 °C.
+"""The measurement model: from heterodyne cycles to a position at 20 °C and 101,325 Pa.
 
     Lv  = sign · (N − N0) · λ / F                    N in cycles; 0 marks the moment of zeroing
     n   = n0 + sign · (M − M0) · λ / (F · L_tracker)  or the equation's, without a refractometer
     L   = (Lv + n0 · D) / n − D
     g   = Σ sign · α · d · (T − T0)
-    x20 = (L − g + x0 · k0) / k                      k = 1 + α_scale · (T_scale − 20 °C)
+    x20 = (L − g + x0 · k0) / k                      k = 1 + α·ΔT + α′·ΔT²/2 + κ·Δp of the scale
 
 x20 and x0 count from the stage position for which the geometry is stated, so the laser may be zeroed anywhere.
 """
@@ -13,7 +13,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 NM_PER_MM = 1e6
-REFERENCE_C = 20.0
+REFERENCE_C, REFERENCE_PA = 20.0, 101_325.0
 
 
 @dataclass(frozen=True)
@@ -52,6 +52,11 @@ class Setup:
     loop: tuple[LoopMember, ...] = ()
     scale_sensor: str | None = None
     scale_alpha_per_k: float = 0.0
+    """At 20 °C."""
+    scale_alpha_slope_per_k2: float = 0.0
+    pressure_sensor: str | None = None
+    scale_compressibility_per_pa: float = 0.0
+    """The relative change of length, which is negative."""
 
 
 @dataclass(frozen=True)
@@ -145,4 +150,7 @@ def _index(tracker: Tracker | None, then: Conditions, now: Conditions) -> float:
 def _expansion(setup: Setup, conditions: Conditions) -> float:
     if setup.scale_sensor is None:
         return 1.0
-    return 1 + setup.scale_alpha_per_k * (conditions.sensors[setup.scale_sensor] - REFERENCE_C)
+    warmer_k = conditions.sensors[setup.scale_sensor] - REFERENCE_C
+    above_pa = conditions.sensors[setup.pressure_sensor] - REFERENCE_PA if setup.pressure_sensor else 0.0
+    mean_alpha_per_k = setup.scale_alpha_per_k + setup.scale_alpha_slope_per_k2 * warmer_k / 2
+    return 1 + mean_alpha_per_k * warmer_k + setup.scale_compressibility_per_pa * above_pa

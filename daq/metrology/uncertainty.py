@@ -64,6 +64,14 @@ def propagate(model: Model, inputs: Sequence[Input]) -> Propagated:
     return Propagated(float(result.x), u, float(GTC.dof(result)) if u else math.inf, components)
 
 
+def coverage_factor(dof: float, coverage: float) -> float:
+    """Student's t for a two-sided interval. `dof` need not be whole."""
+    from scipy import special
+
+    p = (1 + coverage) / 2
+    return float(special.ndtri(p) if dof == math.inf else special.stdtrit(dof, p))
+
+
 def draw(
     inputs: Sequence[Input], shape: tuple[int, ...], rng: np.random.Generator
 ) -> dict[str, NDArray[np.float64]]:

@@ -17,6 +17,7 @@ _GROUPS = {
     "misalignment": "Misalignment",
     "setup": "Set-up",
     "stage": "Stage temperature",
+    "added": "Added lines",
     "systematic": "Systematic, in all",
     "eve": "Environmental variation",
 }
@@ -97,8 +98,9 @@ def _contributions(budget: Document, unit: LengthUnit) -> Grid:
 
 
 def _groups(budget: Document, unit: LengthUnit) -> Grid:
-    rows = [[label, unit.text(budget["groups"][f"u_{name}_nm"])] for name, label in _GROUPS.items()]
-    totals = [row for row, name in enumerate(_GROUPS) if name in ("device", "systematic")]
+    names = [name for name in _GROUPS if name != "added" or budget["groups"].get("u_added_nm") is not None]
+    rows = [[_GROUPS[name], unit.text(budget["groups"][f"u_{name}_nm"])] for name in names]
+    totals = [row for row, name in enumerate(names) if name in ("device", "systematic")]
     note = "" if budget["complete"] else "Only evaluated terms count. A dash marks a group that has none."
     marked = frozenset((row, column) for row in totals for column in (0, 1))
     return Grid(["Group", "Standard uncertainty"], rows, note=note, marked=marked)

@@ -33,14 +33,14 @@ def compose(report: Report) -> Content:
     front = [
         section("", slipped, simulated, overdue_notice(report)),
         *front,
-        section("", _signing(report.lab)),
+        section("", signing(report.lab)),
     ]
     rest = [section("Particulars", common.in_full(report)), *rest, common.provenance(report)]
     return Content(
         title=title,
         subject=f"Run {result['run_id']}" if result.get("run_id") else str(result.get("source") or "Points"),
         marks=marks,
-        letterhead=_letterhead(report.lab),
+        letterhead=letterhead(report.lab),
         logo=read_logo(report.lab),
         front=[one for one in front if one.blocks],
         sections=[one for one in rest if one.blocks],
@@ -48,12 +48,12 @@ def compose(report: Report) -> Content:
     )
 
 
-def _letterhead(lab: Lab) -> list[str]:
+def letterhead(lab: Lab) -> list[str]:
     town = ", ".join(filter(None, (f"{lab.post_code} {lab.city}".strip(), lab.country)))
     return [line for line in (lab.name, lab.street, town) if line]
 
 
-def _signing(lab: Lab) -> Facts:
+def signing(lab: Lab) -> Facts:
     return Facts(
         [Fact("Person responsible", lab.responsible), Fact("Date", ""), Fact("Signature", "")], "signing"
     )

@@ -4,7 +4,7 @@ import base64
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from daq.reports.blocks import Logo
+from daq.reports.blocks import Content, Logo
 from daq.reports.content import compose
 from daq.reports.model import Report
 
@@ -19,7 +19,11 @@ _TEMPLATES = Environment(
 
 def render_html(report: Report) -> str:
     """Save it as UTF-8."""
-    page = _TEMPLATES.get_template("report.html").render(vars(compose(report)), css=_css, address=_address)
+    return html_of(compose(report))
+
+
+def html_of(content: Content) -> str:
+    page = _TEMPLATES.get_template("report.html").render(vars(content), css=_css, address=_address)
     # A file name that is not valid Unicode must not keep the report from being saved.
     return page.encode("utf-8", "replace").decode("utf-8")
 

@@ -10,7 +10,7 @@ from typing import Any
 import typst
 
 from daq.errors import DmiError
-from daq.reports.blocks import Block, Facts, Grid, Notice, Section, section
+from daq.reports.blocks import Block, Content, Facts, Grid, Notice, Section, section
 from daq.reports.content import compose
 from daq.reports.model import Report
 from daq.reports.typesetting import typeset, without_font
@@ -21,7 +21,10 @@ _STRING = re.compile(r'"[^"\\]*(?:\\.[^"\\]*)*"')
 
 
 def render_pdf(report: Report) -> bytes:
-    content = compose(report)
+    return pdf_of(compose(report))
+
+
+def pdf_of(content: Content) -> bytes:
     logo = {f"logo.{content.logo.format}": content.logo.data} if content.logo else {}
     document = vars(content) | {
         "logo": next(iter(logo), None),

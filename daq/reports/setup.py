@@ -57,6 +57,10 @@ def compensation(report: Report) -> Iterator[Fact]:
     )
     alpha = used["scale_alpha_ppm_per_k"]
     yield Fact("Reduced to 20 °C", "No" if alpha is None else f"Yes, with α = {plain(alpha)} ppm/K")
+    if slope := used.get("scale_alpha_slope_ppm_per_k2"):
+        yield Fact("Change of α with temperature", f"{plain(slope)} ppm/K²")
+    if compressibility := used.get("scale_compressibility_ppm_per_hpa"):
+        yield Fact("Reduced to 1013.25 hPa", f"Yes, with {plain(compressibility)} ppm/hPa")
     if cyclic := used.get("cyclic"):
         yield Fact("Cyclic error", f"Corrected by {cyclic['first_nm']:g} nm and {cyclic['second_nm']:g} nm")
     if typed := used["typed_in"]:

@@ -54,7 +54,7 @@ class PositioningTally:
             document["departures"].append({"code": "count_slipped", "message": _SLIPPED})
         if run.plan.get("table"):
             document["departures"].append({"code": "table_applied", "message": _TABLE})
-        doubt = "the laser seems to have lost count" if slipped else _doubt(run, rig, measured)
+        doubt = doubt_of(run, rig, measured, slipped)
         return {
             **document,
             "uncertainty": uncertainty,
@@ -84,8 +84,10 @@ def _evaluate(run: Run, points: Sequence[Point]) -> Evaluation:
     return evaluate(points, run.plan["targets_mm"], step_cycle=run.plan["sequence"] == "step")
 
 
-def _doubt(run: Run, rig: Rig, points: Sequence[MeasuredPoint]) -> str:
+def doubt_of(run: Run, rig: Rig, points: Sequence[MeasuredPoint], slipped: bool) -> str:
     """Why no verdict can be given, whatever the numbers."""
+    if slipped:
+        return "the laser seems to have lost count"
     if run.outcome != "completed":
         return "the run is incomplete"
     # Reprocessing without the refractometer is the remedy for its alarm.

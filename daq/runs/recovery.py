@@ -19,7 +19,7 @@ _CRASH = {"code": "service_died", "message": "the service ended without closing 
 _MEASURING = ("air", "probes", "geometry", "loop", "scale", "refractometer", "axes")
 _REMARKS: dict[type, set[str]] = {
     Sensor: {"uncertainty", "change_uncertainty", "calibration", "calibration_due"},
-    Scale: {"alpha_uncertainty"},
+    Scale: {"alpha_uncertainty", "compressibility_uncertainty"},
     Member: {"alpha_uncertainty", "lag_uncertainty", "identified_from"},
 }
 """What says how well a setting is known, and changes no point."""

@@ -52,6 +52,7 @@ def _compensation(rig: Rig) -> dict[str, Any]:
         "dead_path_mm": rig.geometry.dead_path_mm,
         "loop_members": len(rig.loop),
         "scale_alpha_ppm_per_k": rig.scale.alpha_ppm_per_k if rig.scale else None,
+        **{f"scale_{key}": value for key, value in (rig.scale.refinements if rig.scale else {}).items()},
         "typed_in": [key for key, sensor in rig.sensors.items() if sensor.value is not None],
         **({"cyclic": rig.laser.cyclic.model_dump()} if rig.laser.cyclic else {}),
     }

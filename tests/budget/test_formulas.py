@@ -55,7 +55,7 @@ def test_the_nist_template_gives_the_papers_budget(tmp_path):
         "budget", "--set", "uncertainty.wavelength_ppm.limit=0", "--plan", "plans/iso230-2.toml", cwd=tmp_path
     )
     assert "NOT EVALUATED" in text.stdout
-    assert "without --set" in text.stdout
+    assert "unchanged" in text.stdout
 
 
 def test_the_papers_what_ifs():

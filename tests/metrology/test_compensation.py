@@ -2,8 +2,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from daq.acquisition.compensator import setup_of
 from daq.metrology.compensation import Conditions, Datum, LoopMember, Optics, Setup, Tracker, correction
 from daq.metrology.thermistor import steinhart_hart_c
+from tests.support.lab import make_rig
 
 WAVELENGTH_MM = 632.991372e-6
 moments = st.tuples(st.floats(-500, 500), st.floats(1.00025, 1.00029), st.floats(15, 25), st.floats(15, 25))
@@ -48,3 +50,25 @@ def test_a_10_kilohm_thermistor_against_its_table(ohms, celsius):
 def test_no_temperature_comes_from_an_impossible_resistance(ohms):
     with pytest.raises(ValueError, match="ohm"):
         steinhart_hart_c(ohms, 1.129241e-3, 2.341077e-4, 8.775468e-8)
+
+
+@pytest.mark.parametrize(
+    ("alpha", "slope", "compressibility"), [(1.826e-2, -0.229e-2, -5.76e-4), (0.5386, 0.0016, -9.22e-4)]
+)
+@pytest.mark.parametrize(("celsius", "hpa"), [(20, 1013.25), (28, 1013.25), (20, 950), (12, 1040)])
+def test_nano3s_zerodur_and_quartz_are_reduced_to_20_degrees_and_one_atmosphere(
+    alpha, slope, compressibility, celsius, hpa
+):
+    """Forward: 280 mm are warmed in small steps, each with the coefficient of its own temperature."""
+    length_mm, step_k = 280 * (1 + 1e-6 * compressibility * (hpa - 1013.25)), (celsius - 20) / 100
+    for step in range(100):
+        length_mm *= 1 + 1e-6 * (alpha + slope * step_k * (step + 0.5)) * step_k
+    scale = {
+        "alpha_ppm_per_k": alpha,
+        "alpha_slope_ppm_per_k2": slope,
+        "compressibility_ppm_per_hpa": compressibility,
+    }
+    setup = setup_of(make_rig(scale=scale, loop=[], refractometer=None))
+    now = Conditions(1.0, {"stage_c": celsius, "air_pressure_pa": 100 * hpa})
+    found = correction(setup, Datum(0.0, 0.0, now), now).at(2 * length_mm / WAVELENGTH_MM)
+    assert found.position_mm == pytest.approx(280, abs=0.01e-6)

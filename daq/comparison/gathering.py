@@ -1,0 +1,91 @@
+"""Results from tables and runs, sorted into measurands and curves that can be compared."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from daq.comparison.run_results import CURVE, Shared, results_of
+from daq.comparison.runs import Note, runs_of_one_stage
+from daq.comparison.table import Result, read_results, with_scale_errors
+from daq.errors import InputError
+from daq.runs.stored import StoredRun
+
+_MOST_PARTICIPANTS = 200
+
+
+@dataclass(frozen=True)
+class Gathered:
+    singles: dict[str, list[Result]]
+    curves: dict[str, list[Result]]
+    origin_mm: float
+    """Where the curves are zero."""
+    runs: list[dict[str, object]]
+    notes: list[Note]
+
+
+def gather(
+    tables: Sequence[Path], stored: Sequence[StoredRun], shared: Shared, dated: bool, drifts: bool
+) -> Gathered:
+    results: list[Result] = []
+    notes: list[Note] = []
+    for path in tables:
+        more, remarks = read_results(path, dated)
+        results, notes = results + more, notes + remarks
+    origin_mm, described, of_runs = 0.0, [], list[Result]()
+    if stored:
+        runs = runs_of_one_stage(stored)
+        origin_mm, described = runs.targets_mm[0], [one.describe() for one in runs.each]
+        of_runs, remarks = results_of(runs, shared, parameters=not drifts)
+        results, notes = _beside_runs(results, origin_mm), [*notes, *runs.notes, *remarks]
+    groups: dict[bool, dict[str, list[Result]]] = {False: defaultdict(list), True: defaultdict(list)}
+    for one in (*of_runs, *with_scale_errors(results, origin_mm)):
+        groups[one.position_mm is not None][one.measurand].append(one)
+    for some in (*groups[False].values(), *groups[True].values()):
+        _check(some)
+    return Gathered(dict(groups[False]), dict(groups[True]), origin_mm, described, notes)
+
+
+def _beside_runs(results: Sequence[Result], origin_mm: float) -> list[Result]:
+    """Another laboratory's curve, counted from the runs' first target."""
+    if single := next(
+        (one for one in results if one.position_mm is None or one.measurand not in ("", CURVE)), None
+    ):
+        raise InputError(
+            f"{single.place}: beside stored runs, a table holds one curve, with a column position_mm"
+        )
+    datums = {one.entry.participant: one.entry.value for one in results if one.position_mm == origin_mm}
+    if bare := next((one for one in results if one.entry.participant not in datums), None):
+        cause = f"the runs count from {origin_mm:g} mm, so {bare.entry.participant!r} needs a row at that position"
+        raise InputError(f"{bare.place}: {cause}")
+    return [
+        replace(
+            one,
+            measurand=CURVE,
+            entry=replace(one.entry, value=one.entry.value - datums[one.entry.participant]),
+        )
+        for one in results
+        if one.position_mm != origin_mm
+    ]
+
+
+def _check(results: Sequence[Result]) -> None:
+    first, seen = results[0], dict[tuple[str, float | None], Result]()
+    of = f" of {first.measurand!r}" if first.measurand else ""
+    for one in results:
+        if one.unit != first.unit:
+            units = f"{one.unit or 'none'} here, and {first.unit or 'none'} at {first.place}"
+            raise InputError(f"{one.place}: mixed units: {units}; give all in one unit")
+        if (earlier := seen.setdefault((one.entry.participant.casefold(), one.position_mm), one)) is not one:
+            raise InputError(
+                f"{one.place}: {one.entry.participant!r} already has a result{of} at {earlier.place}"
+            )
+    if len(names := {one.entry.participant for one in results}) > _MOST_PARTICIPANTS:
+        raise InputError(f"{first.place}: there are more than {_MOST_PARTICIPANTS} participants")
+    if len({one.entry.participant for one in results if one.entry.counts}) < 2:
+        cause = (
+            f"{first.entry.participant!r} is the only one"
+            if len(names) == 1
+            else "fewer than two are included"
+        )
+        raise InputError(f"{first.place}: a comparison{of} needs at least two participants, and {cause}")
