@@ -65,7 +65,7 @@ def en_numbers(seed: int) -> dict[tuple[str, str], list[float]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--stages", type=int, default=300)
+    parser.add_argument("--stages", type=int, default=200)
     with ProcessPoolExecutor(2) as pool:
         stages = list(pool.map(en_numbers, range(parser.parse_args().stages)))
     above = {key: 100 * np.mean(np.abs([one[key] for one in stages]) > 1) for key in stages[0]}
