@@ -71,7 +71,9 @@ def excluding(curve: Mapping[float, Measurand], limit: float | None) -> tuple[Co
             mm: Comparison(one, names) for mm, one in sorted(curve.items()) if sum(one.members(names)) > 1
         }
         if not compared:
-            raise InputError("no position was measured by two participants that are in the mean")
+            raise InputError(
+                "no position was measured by two participants in the mean, apart from any origin"
+            )
         left = [one for one in standings(compared, limit or math.inf) if one.included]
         if len(left) <= 2 or not (failing := [one for one in left if one.fails]):
             return compared, out

@@ -1,15 +1,14 @@
 """A table of contributions: its rows as lines of a budget, and their result document."""
 
-import math
-import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from daq.config.uncertainty import BudgetLine
+from daq.config.uncertainty import PER_MM_AS_NM, BudgetLine
 from daq.errors import InputError
-from daq.files.columns import NM_PER_UNIT, UNCERTAINTY, Cell, Columns, read_columns
+from daq.files.column_roles import UNCERTAINTY
+from daq.files.columns import NM_PER_UNIT, Cell, Columns, read_columns, unit_name
 from daq.files.table import Row, quoted, words
 from daq.files.validation import validate
 from daq.metrology.contributions import Combined, Line, combine, quadratic
@@ -20,8 +19,9 @@ _NAMES = {
     "limit": ("limit", "half width"),
     "range": ("range", "full width"),
     "distribution": ("distribution", "distrib", "dist"),
-    "sensitivity": ("sensitivity", "sensitivity coefficient", "c", "c i", "ci"),
+    "sensitivity": ("sensitivity", "sensitivity coefficient", "sens", "sens coeff", "c", "c i", "ci"),
     "dof": ("dof", "df", "nu", "ν", "ν i", "degrees of freedom"),
+    "per_mm": ("per mm",),
     "readings": ("readings",),
     "unit": ("unit", "units"),
 }
@@ -34,9 +34,6 @@ _DISTRIBUTIONS = {
     **dict.fromkeys(("arcsine", "u shaped", "u"), "arcsine"),
 }
 _ENDLESS = ("inf", "infinite", "infinity", "∞")
-_TOTAL = re.compile(
-    r"(total|sum|rss|u c|uc|(combined|expanded|total)( standard)?( uncertainty)?( u| u c| uc)?)"
-)
 _MOST_LINES = 200
 
 
@@ -76,12 +73,25 @@ def read_contributions(path: Path) -> Contributions:
             raise columns.error(
                 row, f"{quoted(line.name)} is already in the table; give each line its own name"
             )
-    zeros = [quoted(name) for name, line in lines.items() if not line.as_line().input.u]
     if not any(line.as_line().input.u * line.sensitivity for line in lines.values()):
         raise InputError(f"{path}: every contribution is zero, and an uncertainty must be above zero")
-    message = f"an uncertainty of zero is taken as known to be negligible: {', '.join(zeros)}"
-    notes = [*columns.notes, *([{"code": "zero_lines", "message": message}] if zeros else [])]
-    return Contributions(str(path), [*lines.values()], _unit(columns, [*lines.values()]), notes)
+    each = [*lines.values()]
+    unit = _unit(columns, each)
+    return Contributions(str(path), each, unit, [*columns.notes, *_notes(each, unit)])
+
+
+def _notes(lines: Sequence[BudgetLine], unit: str) -> Iterator[dict[str, str]]:
+    if zeros := ", ".join(quoted(line.name) for line in lines if not line.as_line().input.u):
+        yield {
+            "code": "zero_lines",
+            "message": f"an uncertainty of zero is taken as known to be negligible: {zeros}",
+        }
+    for line in lines:
+        if unit in NM_PER_UNIT and _gives(line) in NM_PER_UNIT.keys() - {unit}:
+            message = (
+                f"{quoted(line.name)} is in {line.unit}; nothing but its sensitivity turns it into {unit}"
+            )
+            yield {"code": "other_unit", "message": message}
 
 
 def _spell_out(columns: Columns, row: Row) -> None:
@@ -92,10 +102,8 @@ def _spell_out(columns: Columns, row: Row) -> None:
 
 
 def _line(columns: Columns, row: Row, cells: dict[str, Cell]) -> BudgetLine:
-    if _TOTAL.fullmatch(" ".join(words(name := columns.required(row, "name")))):
-        raise columns.error(
-            row, f"{quoted(name)} looks like a total, which would count twice; remove the row"
-        )
+    name = columns.label(row, "name")
+    columns.check_k(row, cells)
     if len(forms := [form for form in _FORMS if form in cells]) != 1:
         raise columns.error(
             row, "give just one of u, U, limit and range" if forms else "the uncertainty is missing"
@@ -109,6 +117,7 @@ def _line(columns: Columns, row: Row, cells: dict[str, Cell]) -> BudgetLine:
         raise columns.error(row, "L stands twice; a line is either constant or proportional to the length")
     cells = cells | {role: cells[role]._replace(suffix="") for role in with_length}
     data: dict[str, Any] = {"name": name, form: cells[form].number, "per_mm": bool(with_length)}
+    data["per_mm"] |= columns.flag(row, "per_mm", False)
     data["unit"] = columns.unit(row, cells, form)
     data |= {
         role: columns.plain(row, cells, role) for role in ("sensitivity", "dof", "readings") if role in cells
@@ -126,18 +135,23 @@ def _line(columns: Columns, row: Row, cells: dict[str, Cell]) -> BudgetLine:
     return validate(BudgetLine, data, f"{columns.table.source}: line {row.line}")
 
 
+def _gives(line: BudgetLine) -> str:
+    """Its unit, apart from any that its sensitivity has."""
+    return "nm" if line.per_mm and line.unit in PER_MM_AS_NM else line.unit
+
+
 def _unit(columns: Columns, lines: Sequence[BudgetLine]) -> str:
     """That of the lines that enter as they are. One with a sensitivity may be in any unit."""
     unit = ""
     for row, line in zip(columns.table.rows, lines, strict=True):
-        if line.unit and (abs(line.sensitivity) == 1 and (not line.per_mm or line.unit in NM_PER_UNIT)):
-            if unit not in ("", line.unit):
-                cause = (
-                    f"mixed units: {line.unit} here and {unit} above; convert it, or give it a sensitivity"
-                )
-                raise columns.error(row, cause)
-            unit = line.unit
-    return unit
+        if line.unit and abs(line.sensitivity) == 1:
+            if unit not in ("", given := _gives(line)):
+                here = given if given == line.unit else f"{line.unit} times L gives {given}"
+                cure = "convert it, or give it a sensitivity, with an L if it grows with the length"
+                raise columns.error(row, f"mixed units: {here} here and {unit} above; {cure}")
+            unit = given
+    in_headings = (unit_name(columns.headings[form].unit) for form in _FORMS if form in columns.headings)
+    return unit or next((one for one in in_headings if one in NM_PER_UNIT), "")
 
 
 def budget_document(
@@ -180,4 +194,4 @@ def _figures(found: Combined) -> dict[str, float | None]:
 
 
 def _finite(dof: float) -> float | None:
-    return dof if math.isfinite(dof) else None
+    return dof if dof < 1e6 else None

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from daq.cli.options import DEFAULT_RIG, Coverage, FixedK, Json, Length, coverage_of
-from daq.cli.show import print_json
+from daq.cli.show import note, print_json
 from daq.errors import InputError
 
 commands = typer.Typer()
@@ -48,6 +48,8 @@ def budget(
     probability, table = coverage_of(coverage, k, length_mm), read_contributions(file)
     if as_toml:
         (print_json if as_json else print_rig_lines)(table.for_a_rig())
+        for one in table.notes:
+            note(f"Note: {one['message']}")
         return
     document = budget_document(
         [line.as_line() for line in table.lines], table.unit, length_mm, probability, k

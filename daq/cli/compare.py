@@ -162,3 +162,5 @@ def setups(
         raise InputError(f"{repeated.source}: a rig's lines need a unit of length; name the column value_nm")
     else:
         (print_json if as_json else print_rig_lines)(document["rig_lines"])
+        for one in document["notes"]:
+            note(f"Note: {one['message']}")

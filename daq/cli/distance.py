@@ -94,7 +94,9 @@ def _row(one: Mapping[str, Any]) -> list[str]:
         one["from"],
         one["to"],
         f"{one['distance_mm']:.{decimals}f}",
-        *(f"{nm:.2f}" for nm in (one["u_nm"], one["U_nm"], check["u_nm"])),
+        f"{one['u_nm']:.2f}",
+        f"{one['U_nm']:.2f}" if one["trust"] == "both" else "-",
+        f"{check['u_nm']:.2f}",
         "{:+.2f} to {:+.2f}".format(*check["interval_nm"]),
         "both" if one["trust"] == "both" else "Monte Carlo",
     ]

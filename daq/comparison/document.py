@@ -18,27 +18,23 @@ Document = dict[str, Any]
 def comparison_document(
     gathered: Gathered, limit: float | None = None, drift: Drift | None = None
 ) -> Document:
-    if (
-        drift
-        and len(units := {some[0].unit for some in (*gathered.singles.values(), *gathered.curves.values())})
-        > 1
-    ):
+    units = {some[0].unit for some in (*gathered.singles, *(curve.results for curve in gathered.curves))}
+    if drift and len(units) > 1:
         raise InputError(
             f"mixed units: one drift cannot hold for measurands in {' and '.join(sorted(units))}"
         )
-    measurands = [_single(results, limit, drift or Drift()) for results in gathered.singles.values()]
+    measurands = [_single(results, limit, drift or Drift()) for results in gathered.singles]
     whole, notes = [], list(gathered.notes)
-    for results in gathered.curves.values():
-        curve, positions = _curve(results, gathered.origin_mm, limit, drift or Drift())
+    for gathered_curve in gathered.curves:
+        results = gathered_curve.results
+        curve, positions = _curve(results, gathered_curve.origin_mm, limit, drift or Drift())
         whole.append(curve)
         measurands += positions
         if passed := sorted(
             {one.position_mm or 0.0 for one in results} - {one["position_mm"] for one in positions}
         ):
             places = ", ".join(f"{mm:g}" for mm in passed[:10]) + (", …" if passed[10:] else "")
-            message = (
-                f"{places} mm: fewer than two participants in the mean have a result there, so it is left out"
-            )
+            message = f"{places} mm: left out, as fewer than two participants in the mean have a result there"
             notes.append({"code": "positions_left_out", "message": message})
     return {
         "k": K,

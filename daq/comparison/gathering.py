@@ -15,11 +15,16 @@ _MOST_PARTICIPANTS = 200
 
 
 @dataclass(frozen=True)
-class Gathered:
-    singles: dict[str, list[Result]]
-    curves: dict[str, list[Result]]
+class Curve:
+    results: list[Result]
     origin_mm: float
-    """Where the curves are zero."""
+    """Where it is zero by definition."""
+
+
+@dataclass(frozen=True)
+class Gathered:
+    singles: list[list[Result]]
+    curves: list[Curve]
     runs: list[dict[str, object]]
     notes: list[Note]
 
@@ -32,18 +37,42 @@ def gather(
     for path in tables:
         more, remarks = read_results(path, dated)
         results, notes = results + more, notes + remarks
-    origin_mm, described, of_runs = 0.0, [], list[Result]()
+    described, curves = [], [_from_its_origin(some) for some in _groups(results, True)] if not stored else []
     if stored:
         runs = runs_of_one_stage(stored)
         origin_mm, described = runs.targets_mm[0], [one.describe() for one in runs.each]
-        of_runs, remarks = results_of(runs, shared, parameters=not drifts)
-        results, notes = _beside_runs(results, origin_mm), [*notes, *runs.notes, *remarks]
-    groups: dict[bool, dict[str, list[Result]]] = {False: defaultdict(list), True: defaultdict(list)}
-    for one in (*of_runs, *with_scale_errors(results, origin_mm)):
-        groups[one.position_mm is not None][one.measurand].append(one)
-    for some in (*groups[False].values(), *groups[True].values()):
+        theirs = with_scale_errors(_beside_runs(results, origin_mm), origin_mm)
+        results, remarks = results_of(runs, shared, parameters=not drifts)
+        curves, notes = (
+            [Curve([*_groups(results, True)[0], *theirs], origin_mm)],
+            [*notes, *runs.notes, *remarks],
+        )
+    singles = _groups(results, False)
+    for some in (*singles, *(curve.results for curve in curves)):
         _check(some)
-    return Gathered(dict(groups[False]), dict(groups[True]), origin_mm, described, notes)
+    return Gathered(singles, curves, described, notes)
+
+
+def _groups(results: Sequence[Result], of_curves: bool) -> list[list[Result]]:
+    groups = defaultdict(list)
+    for one in results:
+        if (one.position_mm is not None) == of_curves:
+            groups[one.measurand].append(one)
+    return [*groups.values()]
+
+
+def _from_its_origin(results: list[Result]) -> Curve:
+    """That is 0 mm, or the lowest position if all values there are 0. Zeros at the origin cannot but agree."""
+    values = defaultdict(list)
+    for one in results:
+        values[one.position_mm or 0.0].append(one.entry.value)
+    zeros = [mm for mm in (0.0, min(values)) if mm in values and not any(values[mm])]
+    if not zeros or len(values) == 1:
+        return Curve([*with_scale_errors(results, 0.0)], 0.0)
+    origin_mm = zeros[0]
+    return Curve(
+        [*with_scale_errors([one for one in results if one.position_mm != origin_mm], origin_mm)], origin_mm
+    )
 
 
 def _beside_runs(results: Sequence[Result], origin_mm: float) -> list[Result]:
@@ -73,6 +102,10 @@ def _check(results: Sequence[Result]) -> None:
     first, seen = results[0], dict[tuple[str, float | None], Result]()
     of = f" of {first.measurand!r}" if first.measurand else ""
     for one in results:
+        if not one.entry.u:
+            raise InputError(
+                f"{one.place}: an uncertainty must be above zero, except where all curves start from 0"
+            )
         if one.unit != first.unit:
             units = f"{one.unit or 'none'} here, and {first.unit or 'none'} at {first.place}"
             raise InputError(f"{one.place}: mixed units: {units}; give all in one unit")

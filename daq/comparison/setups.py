@@ -1,5 +1,6 @@
 """The multi-position and substitution methods on a table of readings or on stored runs, as a result document."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -47,7 +48,7 @@ def of_table(path: Path) -> Repeated:
             raise columns.error(
                 row, f"mixed units: {units[-1] or 'none'} here and {units[0] or 'none'} above"
             )
-        readings[columns.required(row, "setup")].append(cells["value"].number)
+        readings[columns.label(row, "setup")].append(cells["value"].number)
     return Repeated(str(path), readings, units[0], columns.notes)
 
 
@@ -90,7 +91,17 @@ def setups_document(
         units = f"its lines are in {more.unit or 'no stated unit'}, and the readings in {unit or 'no stated unit'}"
         raise InputError(f"{more.source}: mixed units: {units}")
     lines += [line.as_line() for line in more.lines] if more else []
-    mean = setups.mean_of(readings)
+    mean, notes = setups.mean_of(readings), [*repeated.notes, *(more.notes if more else ())]
+    if not standard and len({value for values in readings.values() for value in values}) == 1:
+        raise InputError(
+            f"{repeated.source}: all readings are the same, so they are too coarse to show a scatter"
+        )
+    budget = budget_document(lines, unit, length_mm, coverage, k)
+    if standard and abs(mean - standard.value) > (budget["U"] or math.inf):
+        message = (
+            "the bias is larger than U, which leaves it out; correct for it, or check the standard's unit"
+        )
+        notes.append({"code": "large_bias", "message": message})
     return {
         "method": "substitution" if standard else "multi-position",
         "simulated": repeated.runs is not None
@@ -106,11 +117,11 @@ def setups_document(
             }
             for name, values in readings.items()
         ],
-        **budget_document(lines, unit, length_mm, coverage, k),
+        **budget,
         "rig_lines": [_for_a_rig(line, unit) for line in _terms(repeated, standard)]
         if unit in NM_PER_UNIT
         else None,
-        "notes": [*repeated.notes, *(more.notes if more else ())],
+        "notes": notes,
     }
 
 

@@ -1,14 +1,15 @@
 """A table of participants' results."""
 
-import re
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from daq.analysis.comparison import Entry, K
 from daq.analysis.curves import proportional_parts
 from daq.analysis.points import target_key
-from daq.files.columns import UNCERTAINTY, Cell, Columns, read_columns
+from daq.files.column_roles import UNCERTAINTY
+from daq.files.columns import Cell, Columns, read_columns
 from daq.files.table import Row, quoted, words
 
 _NAMES = {
@@ -23,7 +24,6 @@ _NAMES = {
     "include": ("include", "included", "in mean"),
 }
 _EXPECTED = "participant, value, and u or U"
-_SUMMARY = re.compile(r"(ref|reference) value|(weighted )?mean|average|kcrv")
 _SMALLEST = 1e-30
 
 
@@ -45,12 +45,33 @@ def read_results(path: Path, dated: bool) -> tuple[list[Result], list[dict[str, 
         raise columns.error(columns.table.header, "a drift needs a column date, or day with a number of days")
     numbers = columns.cells("value", "u", "U", "k", "position", *(("day",) if dated else ()))
     pairs = zip(columns.table.rows, numbers, strict=True)
-    return [_result(columns, row, cells, dated) for row, cells in pairs], columns.notes
+    results = [_result(columns, row, cells, dated) for row, cells in pairs]
+    return results, [*columns.notes, *_notes(columns, numbers, results)]
+
+
+def _notes(
+    columns: Columns, numbers: list[dict[str, Cell]], results: list[Result]
+) -> Iterator[dict[str, str]]:
+    row, cells = columns.table.rows[0], numbers[0]
+    if (of_value := columns.unit(row, cells, "value")) != (of_u := columns.unit(row, cells, "u", "U")):
+        if of_u in ("%", "ppm"):
+            raise columns.error(
+                row, f"mixed units: give the uncertainty in the unit of the value, not in {of_u}"
+            )
+        which = "value" if of_value else "uncertainty"
+        message = f"only the {which} names a unit, and both are taken as {of_value or of_u}"
+        yield {"code": "unit_assumed", "message": message}
+    for name in {one.entry.participant for one in results if one.entry.counts}:
+        if words(name) in (["ref"], ["reference"]):
+            yield {
+                "code": "reference_row",
+                "message": f"{quoted(name)} is taken as one more participant in the mean",
+            }
 
 
 def _result(columns: Columns, row: Row, cells: dict[str, Cell], dated: bool) -> Result:
-    if _SUMMARY.fullmatch(" ".join(words(name := columns.required(row, "participant")))):
-        raise columns.error(row, f"{quoted(name)} looks like a mean of the others; remove the row")
+    name = columns.label(row, "participant")
+    columns.check_k(row, cells)
     columns.required(row, "value")
     unit, counts = columns.unit(row, cells, "value", "u", "U"), columns.flag(row, "include", True)
     day = _day(columns, row, cells) if dated else None
@@ -74,33 +95,32 @@ def _day(columns: Columns, row: Row, cells: dict[str, Cell]) -> float | None:
 
 def _u(columns: Columns, row: Row, cells: dict[str, Cell]) -> float:
     for role in cells.keys() & {"u", "U"}:
-        if cells[role].number < _SMALLEST:
+        # At a curve's origin it may be zero. Which row that is shows only when all tables have been read.
+        if cells[role].number < _SMALLEST and (cells[role].number or "position" not in cells):
             raise columns.error(row, f"an uncertainty must be above zero, not {cells[role].number:g}", role)
     if "U" not in cells:
         if "u" not in cells:
             raise columns.error(row, "the uncertainty is missing")
         return cells["u"].number
-    k = columns.plain(row, cells, "k") if "k" in cells else columns.headings["U"].k or K
+    heading = columns.headings["U"]
+    if "k" not in cells and not heading.k and not 95 <= (heading.percent or 95) < 96:
+        raise columns.error(row, "give the coverage factor of this U in a column k", "U")
+    k = columns.plain(row, cells, "k") if "k" in cells else heading.k or K
     if k is None or not 1 <= k <= 20:
         raise columns.error(row, "a coverage factor lies between 1 and 20", "k")
     u = cells["U"].number / k
-    if "u" in cells and abs(cells["u"].number / u - 1) > 0.01:
+    if "u" in cells and abs(cells["u"].number - u) > 0.01 * u:
         raise columns.error(row, f"u is not U/{k:g}; keep only the column that is to give the weights")
     return u
 
 
-def with_scale_errors(results: list[Result], origin_mm: float) -> list[Result]:
+def with_scale_errors(curve: list[Result], origin_mm: float) -> Iterator[Result]:
     """Whatever grows with the length in a participant's uncertainties is taken as one error of its scale."""
-    curves: dict[tuple[str, str], list[Result]] = defaultdict(list)
-    for one in results:
-        if one.position_mm is not None:
-            curves[one.measurand, one.entry.participant].append(one)
-    found = [one for one in results if one.position_mm is None]
-    for (_, name), curve in curves.items():
-        lengths_mm = [(one.position_mm or 0.0) - origin_mm for one in curve]
-        parts = proportional_parts(lengths_mm, [one.entry.u for one in curve])
-        found += [
-            replace(one, entry=replace(one.entry, parts={f"scale of {name}": part}))
-            for one, part in zip(curve, parts, strict=True)
-        ]
-    return found
+    by_name: dict[str, list[Result]] = defaultdict(list)
+    for one in curve:
+        by_name[one.entry.participant].append(one)
+    for name, own in by_name.items():
+        lengths_mm = [(one.position_mm or 0.0) - origin_mm for one in own]
+        parts = proportional_parts(lengths_mm, [one.entry.u for one in own])
+        for one, part in zip(own, parts, strict=True):
+            yield replace(one, entry=replace(one.entry, parts={f"scale of {name}": part}))

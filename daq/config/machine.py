@@ -45,6 +45,10 @@ def _for_each_axis(data: object) -> object:
     return data if isinstance(data, list) else [data] * 3
 
 
+def _one_or_each(data: object) -> object:
+    return [data] * 3 if isinstance(data, int | float) else data
+
+
 def _with_z(values: list[float]) -> list[float]:
     return [*values, 0.0][:3]
 
@@ -158,7 +162,9 @@ class Term(Section):
 
 class Point(Section):
     at_mm: Annotated[list[Number], Field(min_length=2, max_length=3), AfterValidator(_with_z)]
-    u_nm: Annotated[list[Size], Field(min_length=2, max_length=3), AfterValidator(_with_z)] = [0.0] * 3
+    u_nm: Annotated[
+        list[Size], Field(min_length=2, max_length=3), BeforeValidator(_one_or_each), AfterValidator(_with_z)
+    ] = [0.0] * 3
     normal: Lengths | None = None
 
     @model_validator(mode="after")

@@ -79,6 +79,10 @@ def _absolute(spread: Spread) -> Spread:
 Absolute = Annotated[Spread, AfterValidator(_absolute)]
 
 
+PER_MM_AS_NM = ("ppm", "nm/mm", "µm/m", "μm/m", "um/m")
+"""Times a length in mm, these give nm."""
+
+
 class BudgetLine(Spread):
     """A row of a table of contributions. In a rig's budget, times its sensitivity it is in nm."""
 
@@ -159,8 +163,16 @@ class Uncertainty(Section):
         return self
 
     @model_validator(mode="after")
-    def _lines_differ(self) -> Self:
+    def _lines_are_sound(self) -> Self:
         names = [line.name for line in self.lines]
         if twice := [name for name in names if names.count(name) > 1]:
             raise ValueError(f"lines: two are named {twice[0]!r}")
+        for line in self.lines:
+            if abs(line.sensitivity) == 1 and line.unit not in (
+                "",
+                "nm",
+                *(PER_MM_AS_NM if line.per_mm else ()),
+            ):
+                cure = "per_mm = true" if line.unit in PER_MM_AS_NM else "a sensitivity that turns it into nm"
+                raise ValueError(f"lines: {line.name!r} is in {line.unit}, and needs {cure}")
         return self

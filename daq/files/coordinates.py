@@ -27,6 +27,7 @@ def read_coordinates(path: Path) -> tuple[dict[str, dict[str, Any]], list[dict[s
     points: dict[str, dict[str, Any]] = {}
     numbers = columns.cells(*(role for role in _NAMES if role != "point"))
     for row, cells in zip(columns.table.rows, numbers, strict=True):
+        columns.label(row, "point")  # a and A may well be two points
         if (name := columns.required(row, "point")) in points:
             raise columns.error(row, f"point {quoted(name)} is already in the table")
         points[name] = {"at_mm": [columns.length_nm(row, cells, axis) / 1e6 for axis in axes]}

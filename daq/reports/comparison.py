@@ -16,7 +16,7 @@ from daq.reports.logo import read_logo
 from daq.reports.pdf import pdf_of
 from daq.reports.units import counted, plain, sentence, timestamp
 
-_MOST_PLOTS, _COLUMNS = 12, 6
+_MOST_PLOTS = 12
 _METHOD = (
     "The reference value is the mean weighted by 1/u². En is a result's difference from it, over the expanded "
     "uncertainty (k = 2) of that difference, which allows for the result's own share in the mean. "
@@ -64,8 +64,12 @@ def compose(document: Document, lab: Lab) -> Content:
 
 def _outcome(document: Document) -> Notice:
     if text.beyond(document)[0]:
-        return Notice("warning", text.headline(document), "Chance alone accounts for about 1 in 20.")
-    return Notice("good", text.headline(document))
+        return Notice(
+            "warning",
+            text.headline(document),
+            "Chance alone accounts for about 1 in 20; with two participants, each counts twice.",
+        )
+    return Notice("good" if text.agree(document) else "warning", text.headline(document))
 
 
 def _settings(document: Document) -> Iterator[Fact]:
@@ -111,6 +115,7 @@ def _first_figure(document: Document) -> Figure:
 def _curves(document: Document) -> Iterator[Section]:
     for place, curve in enumerate(document["curves"]):
         along, names = text.positions(document, curve), [who["name"] for who in curve["participants"]]
+        columns = 6 if max(map(len, names)) <= 10 else 3
         yield section(
             text.title(curve),
             *map(Paragraph, text.exclusions(curve)),
@@ -118,8 +123,8 @@ def _curves(document: Document) -> Iterator[Section]:
             text.standings(curve),
             plots.differences(along, curve) if place < _MOST_PLOTS else None,
             *(
-                text.en_numbers(along, curve, names[at : at + _COLUMNS])
-                for at in range(0, len(names), _COLUMNS)
+                text.en_numbers(along, curve, names[at : at + columns])
+                for at in range(0, len(names), columns)
             ),
         )
 

@@ -8,18 +8,16 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from daq.reports.blocks import Figure
-from daq.reports.comparison_text import Document
+from daq.reports.comparison_text import Document, short
 from daq.reports.plots import COLOURS, new_figure, svg_of
 
 _MARKERS = "osD^v<>PX"
 _BAND, _LINE = "#d9dfe5", "#566370"
-_LONGEST = 24
 
 
 def _short(name: str) -> str:
-    """Run ids differ at their ends. A label that starts with _ would be left out of a legend."""
-    name = name if len(name) <= _LONGEST else f"{name[:11]}…{name[-12:]}"
-    return f" {name}" if name.startswith("_") else name
+    """A label that starts with _ would be left out of a legend."""
+    return " " * name.startswith("_") + short(name)
 
 
 def _with_unit(label: str, one: Document) -> str:

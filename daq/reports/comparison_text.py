@@ -36,13 +36,24 @@ def beyond(document: Document) -> tuple[int, int]:
     return sum(abs(en or 0) > 1 for en in numbers), len(numbers)
 
 
+def agree(document: Document) -> bool:
+    return not beyond(document)[0] and all(one["consistent"] for one in singles(document))
+
+
 def headline(document: Document) -> str:
     above, count = beyond(document)
-    return (
-        f"|En| is above 1 in {above} of {count} cases."
-        if above
-        else f"The results agree: all {count} |En| are within 1."
-    )
+    of = ", slopes included" if document["curves"] else ""
+    if above:
+        return f"|En| is above 1 in {above} of {count} cases{of}."
+    if not agree(document):
+        return f"All {count} |En| are within 1, but the results scatter more than their uncertainties allow."
+    partly = any(note["code"] in ("positions_left_out", "targets_differ") for note in document["notes"])
+    return f"The results agree{' where they could be compared' * partly}: all {count} |En| are within 1."
+
+
+def short(name: str, longest: int = 24) -> str:
+    """Run ids differ at their ends."""
+    return name if len(name) <= longest else f"{name[: longest // 2 - 1]}…{name[-longest // 2 :]}"
 
 
 def _decimals(expanded: Iterable[float]) -> int:
@@ -121,7 +132,7 @@ def en_numbers(along: Sequence[Document], curve: Document, names: Sequence[str] 
         (i, 4 + j) for i, ens in enumerate(numbers) for j, en in enumerate(ens) if abs(en or 0) > 1
     )
     return Grid(
-        ["At, mm", "Reference", "Its U", "Birge", *(f"En, {name}" for name in names)],
+        ["At, mm", "Reference", "Its U", "Birge", *(f"En, {short(name)}" for name in names)],
         rows,
         labels=0,
         marked=marked,

@@ -73,7 +73,11 @@ def test_without_a_length_there_is_only_the_quadratic_form(tmp_path):
         ("name,u,unit / a,1,nm / b,1,µm", "line 3: mixed units: µm here and nm above"),
         ("name,u / a,1 nm / b,1 K", "mixed units"),
         ("name,u_nm / a,1 / b,2 um", "mixed units"),
-        ("name,u,sensitivty / a,1,5", "did you mean 'sensitivity'"),
+        ("name,u,sensitivty / a,1,5", "is none of name, u, U"),
+        ("name,u,divisor / a,1,1.73", "should change the result"),
+        ("name,u,k / a,1,2", "has no k"),
+        ("name,u,unit,sensitivity / a,1,um, / b,0.3,ppm,L", "ppm times L gives nm here and µm above"),
+        ("name,u / a,3 / Expanded uncertainty (k=2),6", "looks like a total"),
         ("name,u,sensitivity / a,1,5 K", "not a plain number"),
         ("name,u,sensitivity / a,1 L,5 L", "L stands twice"),
         ("name,U / a,1", "U needs its coverage factor"),
@@ -87,6 +91,29 @@ def test_without_a_length_there_is_only_the_quadratic_form(tmp_path):
 )
 def test_a_doubtful_table_is_refused(tmp_path, text, cause):
     assert cause in refusal("budget", written(tmp_path, text))
+
+
+def test_what_may_be_a_slip_of_the_unit_is_noted(tmp_path):
+    found = answer(
+        "budget",
+        written(tmp_path, "name,u,unit,Sens. coeff.,per_mm / a,3,nm,, / b,0.1,mm,0.4,yes"),
+        "--length-mm",
+        100,
+    )
+    assert (found["u_c"], [note["code"] for note in found["notes"]]) == (pytest.approx(5), ["other_unit"])
+    readings = written(tmp_path, "setup,value_mm / a,5.000041 / a,5.000045")
+    assert (
+        answer("setups", readings, "--standard", 44, "--standard-u", 1e-5)["notes"][0]["code"] == "large_bias"
+    )
+
+
+@pytest.mark.parametrize(
+    ("unit", "cure"), [("um", "a sensitivity"), ("K", "a sensitivity"), ("ppm", "per_mm = true")]
+)
+def test_a_rigs_line_in_another_unit_is_not_taken_for_nanometres(unit, cure):
+    assert cure in refusal(
+        "budget", NIST, "--set", f"uncertainty.lines=[{{name='a', u=0.05, unit='{unit}'}}]"
+    )
 
 
 def test_a_tables_lines_join_a_rigs_budget(tmp_path):

@@ -13,7 +13,7 @@ HEAD = "participant,value,u"
     "text",
     [
         "\ufeffComparison of 2026 /  / Lab;Result [nm];u(x) [nm];; / A;10,5;2;; / B;14,5;3;; / C;−2;4,5;;",
-        "Participant\tValue (nm)\tU (nm) / A\t10.5\t4 / B\t14.5\t6 / C\t-2\t9",
+        "Participant\tValue (nm)\tU (95 %) (nm) / A\t10.5\t4 / B\t14.5\t6 / C\t-2\t9",
         "PARTICIPANT,VALUE/NM,U (K=3) [NM] / A,10.5,6 / B,14.5,9 / C,-2,13.5",
         "participant,value,u,U,k,unit / A,10.5,2,,,nm / B,14.5,,3,1,nm / C,-2,4.5,9,,nanometres",
         "participant,value,u / A,10.5 nm,2 nm / B,14.5nm,3nm / C,-2 nm,4.5 nm",
@@ -63,11 +63,18 @@ def test_a_workbook_with_dates(tmp_path):
         (f"{HEAD},unit / A,1,2,nm / B,1,2,um", (), "line 3: mixed units: µm here, and nm at"),
         (f"{HEAD} / A,1 nm,2 / B,1,2", (), "mixed units: none here"),
         ("participant,value_nm,u_nm / A,1,2 / B,1 µm,2", (), "line 3: mixed units: nm and µm"),
-        (f"{HEAD} / A,1,2 / a,1,2 / B,1,1", (), "line 3: 'a' already has a result"),
-        (f"{HEAD} / A,1,2 / B,1,2 / Ref. value,1,1", (), "looks like a mean of the others"),
+        (f"{HEAD} / A,1,2 / a,1,2 / B,1,1", (), "line 3: 'A' already has a result"),
+        (f"{HEAD} / A,1,2 / B,1,2 / Ref. value,1,1", (), "looks like a total or a mean"),
         (f"{HEAD},U / A,1,18,37.5 / B,1,2,4", (), "u is not U/2"),
         ("PARTICIPANT,VALUE,U / A,1,2 / B,1,2", (), "could be either uncertainty"),
         ("participant,value,uncertainty / A,1,2 / B,1,2", (), "say which"),
+        ("Participant,Value Nm,U Nm / A,1,2 / B,1,2", (), "could be either uncertainty"),
+        (f"{HEAD},k / A,1,2,2 / B,1,2,2", (), "a small u is a standard uncertainty"),
+        ("participant,value,U (%) / A,1000,0.4 / B,1002,0.6", (), "not in %"),
+        ("participant,value,U (99 %) / A,1,2 / B,1,2", (), "give the coverage factor"),
+        (f"{HEAD},excluded / A,1,2,no / B,1,2,yes", (), "should change the result"),
+        (f"{HEAD},position_mm / A,0,1,0 / B,0,1,0 / A,5,1,10 / B,600,1,10.001", (), "apart from any origin"),
+        (f"{HEAD},position_mm / A,1,1,5 / B,2,0,5", (), "line 3: an uncertainty must be above zero"),
         (f"{HEAD},mesurand / A,1,2,x / B,1,2,y", (), "did you mean 'measurand'"),
         (f"{HEAD},position / A,1,2,5 / B,1,2,5", (), "a unit of length is missing"),
         (f"{HEAD},position_mm / A,1,2,5 / B,1,2,6", (), "no position was measured by two"),
@@ -113,7 +120,7 @@ def test_curves_with_different_positions_and_a_drift(tmp_path):
     (curve,) = found["curves"]
     assert (curve["excluded"], curve["reference_slope"]) == (["C"], pytest.approx(0.5))
     assert [one["u_artefact"] for one in found["measurands"]] == pytest.approx(
-        [mm / 20 for mm in range(0, 101, 10)]
+        [mm / 20 for mm in range(10, 101, 10)]
     )
     slopes = {who["name"]: who["slope"] for who in curve["participants"]}
     assert {name: one["difference"] for name, one in slopes.items()} == pytest.approx(
@@ -121,6 +128,48 @@ def test_curves_with_different_positions_and_a_drift(tmp_path):
     )
     assert 2 * (0.05**2 * (1 + 1 / 3 + 1)) ** 0.5 < slopes["C"]["U_difference"] < 0.17
     assert "5, 15, 25" in found["notes"][0]["message"]
+
+
+def test_a_curve_counts_from_where_it_is_zero(tmp_path):
+    found = []
+    for start in (0, 100):
+        pairs = (("A", (0, 5, 9, 15)), ("B", (0, 7, 13, 21)))
+        rows = [
+            f"{lab.lower() if i else lab},{start + 10 * i},{x},{2 * i}"
+            for lab, xs in pairs
+            for i, x in enumerate(xs)
+        ]
+        (curve,) = answer(
+            "compare", written(tmp_path, " / ".join(["participant,position_mm,value,u", *rows]))
+        )["curves"]
+        found.append(
+            [
+                curve["origin_mm"] - start,
+                *(figure for who in curve["participants"] for figure in who["slope"].values()),
+            ]
+        )
+    assert (
+        found[1]
+        == pytest.approx(found[0])
+        == [0, -0.1, 0.2 * 2**0.5, -(0.125**0.5), 0.1, 0.2 * 2**0.5, 0.125**0.5]
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        (
+            " / ".join([HEAD, *(f"{i},{1.5 * (-1) ** i},1" for i in range(8))]),
+            "scatter more than their uncertainties allow",
+        ),
+        (f"{HEAD},position_mm / A,1,1,5 / B,1,1,5 / B,900,1,9", "agree where they could be compared"),
+        ("participant,value_mm,U / A,1,4 / B,2,6", "only the value names a unit"),
+        ("Participant,Value,U / A,1,4 / B,2,6", "U is taken as expanded"),
+        (f"{HEAD} / A,1,4 / Reference,2,6", "one more participant"),
+    ],
+)
+def test_agreement_is_not_claimed_without_its_reservations(tmp_path, text, said):
+    assert said in printed("compare", written(tmp_path, text))
 
 
 def test_the_report_has_the_figures_and_keeps_names_as_text(tmp_path):
@@ -146,6 +195,8 @@ def test_the_report_has_the_figures_and_keeps_names_as_text(tmp_path):
         ("setup,value / 1,5 / 1,6 / 2,5", (), "set-up '2' has one reading"),
         ("setup,value / 1,5", ("--standard", 5, "--standard-u", 1), "at least two readings"),
         ("setup,value / 1,5 / 1,6", ("--standard", 5, "--standard-u", 0), "--standard-u"),
+        ("setup,value / Up,5 / up,6", (), "needs at least two set-ups"),
+        ("setup,value / 1,5 / 1,5 / 2,5 / 2,5", (), "all readings are the same"),
         ("setup,value / 1,5 nm / 1,6 um", (), "line 3: mixed units"),
         ("setup,value_um / 1,5 / 1,6 / 2,5 / 2,7", ("--add", PUBLISHED / "nano3-budget.csv"), "mixed units"),
         ("setup,value / 1,5 / 1,6 / 2,5 / 2,7", ("--toml",), "need a unit of length"),

@@ -216,7 +216,7 @@ def test_a_doubtful_description_is_refused(change, cause):
         ),
         ("point,x_mm,y_mm,U_nm / a,0,0,1 / b,1,1,1", "with a small u"),
         ("point,x_mm,y_mm,U_x_nm,U_y_nm / a,0,0,1,1 / b,1,1,1,1", "with a small u"),
-        ("point,x_mm,y_mm,u_x_nm / a,0,0,1 / b,1,1,1", "add u_y_nm"),
+        ("point,x_mm,y_mm,u(x)/nm / a,0,0,1 / b,1,1,1", "add u_y_nm"),
         ("point,x,y,u_nm / a,0,0,1 / b,1,1,1", "a unit of length is missing"),
         ("point,x_mm,y_mm,u_nm / a,0,0,1 / b,1 um,1,1", "mixed units"),
         ("point,x_mm,y_mm,u_nm / a,0,0,1 / a,1,1,1", "already in the table"),
