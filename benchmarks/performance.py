@@ -44,6 +44,7 @@ PARTS: dict[str, Callable[[Path, bool], list[Figure]]] = {
     "scaling": scaling.measure,
     "startup": startup.measure,
 }
+_TIMING_DELAYS = ("sqlite", "postgresql")
 
 
 def _row(part: str, figure: Figure) -> list[str]:
@@ -59,9 +60,7 @@ def main() -> None:
         "--quick", action="store_true", help="small sizes, to try a change; not for the record"
     )
     parser.add_argument("--folder", type=Path, help="on the disk to measure; by default the temporary folder")
-    parser.add_argument(
-        "--awake", action="store_true", help="keep the cores from sleeping, on a virtual machine"
-    )
+    parser.add_argument("--awake", action="store_true", help="keep the cores awake while delays are timed")
     parser.add_argument("--json", action="store_true")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - PARTS.keys():
@@ -72,7 +71,7 @@ def main() -> None:
             print(f"Measuring {part}", file=sys.stderr)
             with (
                 tempfile.TemporaryDirectory(prefix="dmi-bench-", dir=arguments.folder) as folder,
-                host.cores_awake() if arguments.awake else nullcontext(),
+                host.cores_awake() if arguments.awake and part in _TIMING_DELAYS else nullcontext(),
             ):
                 found += [(part, figure) for figure in PARTS[part](Path(folder), arguments.quick)]
     finally:
