@@ -122,7 +122,7 @@ def _line(columns: Columns, row: Row, cells: dict[str, Cell]) -> BudgetLine:
     data |= {
         role: columns.plain(row, cells, role) for role in ("sensitivity", "dof", "readings") if role in cells
     }
-    if data.get("readings", 0.5) % 1 == 0:
+    if "readings" in data and data["readings"].is_integer():
         data["readings"] = int(data["readings"])
     if form == "U":
         data["k"] = columns.plain(row, cells, "k") if "k" in cells else columns.headings["U"].k

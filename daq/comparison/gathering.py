@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from daq.comparison.run_results import CURVE, Shared, results_of
-from daq.comparison.runs import Note, runs_of_one_stage
+from daq.comparison.runs import Note, Runs, runs_of_one_stage
 from daq.comparison.table import Result, read_results, with_scale_errors
 from daq.errors import InputError
 from daq.runs.stored import StoredRun
@@ -37,20 +37,27 @@ def gather(
     for path in tables:
         more, remarks = read_results(path, dated)
         results, notes = results + more, notes + remarks
-    described, curves = [], [_from_its_origin(some) for some in _groups(results, True)] if not stored else []
     if stored:
-        runs = runs_of_one_stage(stored)
-        origin_mm, described = runs.targets_mm[0], [one.describe() for one in runs.each]
-        theirs = with_scale_errors(_beside_runs(results, origin_mm), origin_mm)
-        results, remarks = results_of(runs, shared, parameters=not drifts)
-        curves, notes = (
-            [Curve([*_groups(results, True)[0], *theirs], origin_mm)],
-            [*notes, *runs.notes, *remarks],
-        )
-    singles = _groups(results, False)
-    for some in (*singles, *(curve.results for curve in curves)):
+        found = _with_runs(results, runs_of_one_stage(stored), shared, parameters=not drifts)
+    else:
+        curves = [_from_its_origin(some) for some in _groups(results, of_curves=True)]
+        found = Gathered(_groups(results, of_curves=False), curves, [], [])
+    for some in (*found.singles, *(curve.results for curve in found.curves)):
         _check(some)
-    return Gathered(singles, curves, described, notes)
+    return replace(found, notes=notes + found.notes)
+
+
+def _with_runs(of_tables: Sequence[Result], runs: Runs, shared: Shared, parameters: bool) -> Gathered:
+    origin_mm = runs.targets_mm[0]
+    theirs = with_scale_errors(_beside_runs(of_tables, origin_mm), origin_mm)
+    results, notes = results_of(runs, shared, parameters)
+    (ours,) = _groups(results, of_curves=True)
+    return Gathered(
+        _groups(results, of_curves=False),
+        [Curve([*ours, *theirs], origin_mm)],
+        [one.describe() for one in runs.each],
+        runs.notes + notes,
+    )
 
 
 def _groups(results: Sequence[Result], of_curves: bool) -> list[list[Result]]:
