@@ -65,6 +65,7 @@ class Carriage:
             line = ([stage.vibration_nm], [math.tau * stage.vibration_hz], [0.0])
             self._jitter_nm += Waves(*map(np.array, line))
         self._stuck_mm = stage.start_mm
+        self._crept_nm = 0.0
         self._play = 0.0
         """Which side of its play the drive is on, from -1 to 1."""
         self._legs = [Leg(0.0, 0.0, Profile(stage, stage.start_mm))]
@@ -84,7 +85,13 @@ class Carriage:
         if profile.ramps and self._stage.reversal_nm:
             self._play = min(1.0, max(-1.0, self._play + 2e6 * heading / abs(self._stage.reversal_nm)))
         scatter = self._rng.gauss(0, self._stage.scatter_nm)
-        rest_nm = scatter - self._play * self._stage.reversal_nm / 2 + self._stick_nm(profile.rest_mm)
+        self._crept_nm += self._stage.creep_nm if profile.ramps else 0.0
+        rest_nm = (
+            self._crept_nm
+            + scatter
+            - self._play * self._stage.reversal_nm / 2
+            + self._stick_nm(profile.rest_mm)
+        )
         offsets = (offset, rest_nm if profile.ramps else offset)
         heat = float(before.warming_k(now))
         self._legs.append(
@@ -109,6 +116,13 @@ class Carriage:
     def systematic_nm(self, position_mm: Floats) -> Floats:
         """The error that depends on the position alone."""
         return self._stage.scale_error_ppm * position_mm + self._form_nm(position_mm)
+
+    def abbe_nm(self, t: Floats) -> Floats | float:
+        """What the carriage's pitch adds at the beam."""
+        if not (whole_nm := self._stage.pitch_um_per_m * self._stage.abbe_offset_mm):
+            return 0.0
+        low, high = self._stage.travel_mm
+        return floats(whole_nm * np.sin(math.pi / 2 * (self.commanded_mm(t) - low) / (high - low)) ** 2)
 
     def position_mm(self, t: Floats) -> Floats:
         """As it would be at 20 °C."""

@@ -84,7 +84,8 @@ class World:
         metals_c = self._metals_c(t)
         travelled = self._travelled_mm(t, metals_c["stage"])
         arm = self.spec.dead_path_mm + along_beam * travelled + self._growth_mm(floats(t), metals_c)
-        return (self.index(t) + self.room.turbulence(floats(t))) * arm
+        arm = arm + 1e-6 * self.axis.carriage.abbe_nm(floats(t))
+        return (self._beam_index(t) + self.room.turbulence(floats(t))) * arm
 
     def phase_cycles(self, axis: int, t: Times) -> Floats:
         """The optical phase at one of the board's axes, with its sign, noise and cyclic error."""
@@ -146,6 +147,14 @@ class World:
             self.axis.schedule(start_s, fault.kind)
         return episode
 
+    def _beam_index(self, t: Times) -> Floats:
+        warmer_k: Floats | float = self.spec.weather.beam_offset_k
+        if share := self.spec.stage.heating_in_beam:
+            warmer_k = warmer_k + share * self.axis.carriage.warming_k(self._reached(t))
+        index = self.index(t)
+        # Air's refractivity goes as its density.
+        return index - (index - 1) * warmer_k / (self.spec.weather.temperature_c + 273.15)
+
     def _channel_of(self, fault: Fault) -> str | None:
         if fault.channel == "tracker" and self.spec.tracker:
             return str(self.spec.tracker.axis)
@@ -192,7 +201,13 @@ class World:
         spec: StageBodySpec = getattr(self.spec.bodies, body)
         lags = (spec.lag_s, spec.core_lag_s) if at_core else (spec.lag_s,)
         celsius = self.room.value("temperature", floats(t), lags)
-        return celsius + self.axis.carriage.warming_k(self._reached(t)) if body == "stage" else celsius
+        if at_core and spec.deep_share:
+            deep_c = self.room.value("temperature", floats(t), (*lags, spec.deep_lag_s))
+            celsius = celsius + spec.deep_share * (deep_c - celsius)
+        if body == "stage":
+            share = 1.0 if at_core else self.spec.stage.heating_at_probe
+            celsius = celsius + share * self.axis.carriage.warming_k(self._reached(t))
+        return celsius if at_core else celsius + spec.probe_offset_k
 
 
 def _overridden(value: Floats, t: Times, channel: str, episode: Episode, usual: float) -> Floats:

@@ -26,6 +26,8 @@ class LaserSpec(Table):
     cyclic_second_nm: Size = 0.2
     latency_s: Size | None = None
     """The age of a sample when it is sent; the firmware's own if left out."""
+    burst_s: Positive = 0.02
+    """A board that streams hands over its samples this often."""
 
 
 class PhasemeterSpec(Table):

@@ -14,6 +14,11 @@ class StageBodySpec(Table):
     """The time constant with which the body's surface, where its probe sits, follows the air."""
     core_lag_s: Size = 0.0
     """The time constant with which the metal follows its probe."""
+    deep_share: float = Field(default=0.0, ge=0, le=1)
+    deep_lag_s: Size = 300.0
+    """That share of the metal follows the rest with this further time constant."""
+    probe_offset_k: float = 0.0
+    """How much warmer it is at the probe than in the metal."""
 
 
 class SledBodySpec(StageBodySpec):
@@ -23,6 +28,8 @@ class SledBodySpec(StageBodySpec):
 class BodiesSpec(Table):
     stage: StageBodySpec = StageBodySpec()
     sled: SledBodySpec = SledBodySpec()
+    bracket: StageBodySpec = StageBodySpec(lag_s=120.0)
+    """No probe can sit on it."""
 
 
 class LoopMember(Table):
@@ -41,6 +48,8 @@ class WeatherSpec(Table):
     pressure_drift_pa: Size = 300.0
     humidity_drift_pct: Size = 2.0
     turbulence_ppm: Size = 0.003
+    beam_offset_k: float = 0.0
+    """How much warmer the air is in the beam than at its sensor and in the refractometer."""
     swing_k: Size = 0.0
     """The amplitude of a regular swing, which starts at its lowest."""
     swing_pa: Size = 0.0

@@ -47,6 +47,15 @@ class StageSpec(Table):
     self_heating_k: Size = 0.1
     """What the stage would warm by if it never rested."""
     self_heating_lag_s: Positive = 900.0
+    heating_at_probe: Size = 1.0
+    heating_in_beam: Size = 0.0
+    """The shares of that warming which reach the stage's probe, and the air in the beam."""
+    creep_nm: float = 0.0
+    """What each move adds to the position for good."""
+    pitch_um_per_m: float = 0.0
+    """The angle through which the carriage turns over its travel, unevenly."""
+    abbe_offset_mm: float = 0.0
+    """From the line whose position is the truth to the beam."""
     serial: str = "120040681"
 
     @model_validator(mode="after")

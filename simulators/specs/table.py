@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-Body = Literal["stage", "sled"]
+Body = Literal["stage", "sled", "bracket"]
 Sign = Literal[1, -1]
 Fold = Literal[2, 4, 8]
 BoardAxis = Literal[1, 2, 3]

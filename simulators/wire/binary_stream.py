@@ -8,7 +8,6 @@ from simulators.receiver import Receiver, last_restart_s
 from simulators.wire.device import Client, SamplingBoard
 
 _RECORD = np.dtype([("sync", "<u2"), ("sequence", "<u4"), ("status", "<u2"), ("counts", "<i4", 3)])
-_TICK_S = 0.02
 _BUFFER_S = 5.0
 _MOST_RECORDS = 200_000
 _FIRST_COUNT = (1 << 31) - 1000
@@ -31,7 +30,7 @@ class Phasemeter(SamplingBoard):
 
     def tick(self) -> float:
         self.broadcast(self._records(listening=True))
-        return _TICK_S
+        return self.world.spec.laser.burst_s
 
     def _boot(self, t: float) -> None:
         self.boot_s, self._sequence = t, 0

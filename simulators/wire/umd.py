@@ -19,7 +19,6 @@ from simulators.wire.umd_firmware import (
     WholeCounts,
 )
 
-_TICK_S = 0.02
 _BUFFER_S = 5.0
 _BOOT_S = 0.05
 _SETTLED_S = 0.002
@@ -94,7 +93,7 @@ class UmdBoard(SamplingBoard):
 
     def tick(self) -> float:
         self.broadcast(self._take_samples(listening=True))
-        return _TICK_S
+        return self.world.spec.laser.burst_s
 
     def _boot(self, t: float) -> None:
         spec = self.world.spec
