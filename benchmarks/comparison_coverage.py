@@ -13,12 +13,11 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
-from benchmarks.honesty.drawing import Dice, DrawnWorld
+from benchmarks.honesty.drawing import FILLED_RIG, Dice, DrawnWorld
 from benchmarks.honesty.measuring import run_on
 from daq.cli.terminal.text import print_table
 from daq.comparison.document import comparison_document
 from daq.comparison.gathering import gather
-from daq.config.examples import EXAMPLES
 from daq.config.load import rig_from
 from daq.config.rig import Rig
 from daq.runs.result import summary
@@ -43,7 +42,7 @@ class _Kept:
 
 def en_numbers(seed: int) -> dict[tuple[str, str], list[float]]:
     """A first run against a second on its rig, and against one on a rig with errors of its own."""
-    stated = tomllib.loads((EXAMPLES / "rigs" / "full.toml").read_text(encoding="utf-8"))
+    stated = tomllib.loads(FILLED_RIG.read_text(encoding="utf-8"))
     rig, rng = rig_from(stated, "full"), np.random.default_rng(seed)
     ours = DrawnWorld(stated, world_for(rig), Dice(rng))
     theirs = DrawnWorld(stated, world_for(rig), Dice(rng), ours.place)

@@ -1,143 +1,124 @@
-"""U(R↑) of the NIST paper's rig, simulated, with and without thermal identification. The goal is 6 nm."""
+"""The NIST paper's rig, simulated: identification, a drift test, and then positioning tests against the truth."""
 
 import argparse
 import json
-import math
 import sys
 import tomllib
+from collections.abc import Mapping
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 ROOT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(ROOT))
 
-from benchmarks.thermal_rig import Recorded, record  # noqa: E402
+from benchmarks.verdicts.labs import PHASEMETER, SLOW_LINKS  # noqa: E402
+from benchmarks.verdicts.running import measure, prepare_process  # noqa: E402
 from daq.cli.commands.identify import as_toml  # noqa: E402
 from daq.cli.terminal.text import print_table  # noqa: E402
 from daq.config.load import rig_from  # noqa: E402
 from daq.config.rig import Rig  # noqa: E402
 from daq.files.toml import read_toml  # noqa: E402
 from daq.kinds.drift.identification import identification  # noqa: E402
-from daq.kinds.drift.result import DriftEvaluator  # noqa: E402
-from daq.kinds.positioning.forecast import forecast  # noqa: E402
 from daq.simulation import merged  # noqa: E402
 from simulators.spec import WorldSpec  # noqa: E402
 
-GOAL_NM = 6.0
+GOAL_NM, LEAST_HELD_PCT = 6.0, 93.0
 OFF_NOMINAL, LAG_S, SWING_K, PROBE_NOISE_K, TURBULENCE_NM = 1.04, 20.0, 0.1, 0.0002, 0.5
-PERIODS_S = (1200.0, 900.0)
-"""Of the swing in the test that is fitted, and in the one that measures E_VE."""
 _AT_MM = 50.0
 _BEAM_MM = WorldSpec().dead_path_mm + _AT_MM
 """The template neglects the dead path, but turbulence needs a beam to act on, so the simulator's is kept."""
+_BOTH_ENDS = {"kind": "drift", "position_mm": _AT_MM, "other_position_mm": 0.0}
+IDENTIFY = _BOTH_ENDS | {"duration_s": 2400}
+EXERCISED = _BOTH_ENDS | {"duration_s": 600, "exercise_s": 600}
+POSITIONING = {"start_mm": 0.0, "end_mm": _AT_MM, "points": 6, "spacing": "uneven"}
 
 
-def rig_with(**changes: Any) -> Rig:
-    template = merged(
-        read_toml(ROOT / "config/rigs/nist-2010.toml"), {"geometry": {"dead_path_mm": _BEAM_MM}}
+def rig_with(tables: Mapping[str, Any]) -> Rig:
+    own = {
+        "examples": [],
+        "laser": PHASEMETER,
+        "geometry": {"dead_path_mm": _BEAM_MM},
+        "defaults": {"speed_mm_s": 10.0},
+    }
+    return rig_from(
+        merged(merged(read_toml(ROOT / "config/rigs/nist-2010.toml"), own), tables), "nist-2010.toml"
     )
-    return rig_from(merged(template, changes), "nist-2010.toml")
 
 
-def world_of(seed: int, period_s: float, swing_in: str) -> WorldSpec:
-    """With `swing_in` "metal", the air swings as widely as it takes to swing the stage by ±0.1 K."""
-    stage, sled = rig_with().loop
-    damping = math.hypot(1, math.tau * WorldSpec().bodies.stage.lag_s / period_s)
+def world_of(seed: int, period_s: float, seen: float) -> WorldSpec:
+    """`seen` is the share of the stage's own heat that reaches its probe."""
+    stage, sled = rig_with({}).loop
     # The simulator counts the stage's travel apart from the loop, and the template counts it in.
     members = (("stage", stage, stage.length_mm - _AT_MM), ("sled", sled, sled.length_mm))
-    return WorldSpec.model_validate(
-        {
-            "seed": seed,
-            "stage": {"start_mm": _AT_MM, "alpha_ppm_k": OFF_NOMINAL * stage.alpha_ppm_per_k},
-            "loop": [
-                {
-                    "body": body,
-                    "length_mm": mm,
-                    "alpha_ppm_k": OFF_NOMINAL * one.alpha_ppm_per_k,
-                    "sign": one.sign,
-                }
-                for body, one, mm in members
-            ],
-            "bodies": {"stage": {"core_lag_s": LAG_S}, "sled": {"core_lag_s": LAG_S}},
-            "scanner": {"noise_k": PROBE_NOISE_K},
-            "weather": {
-                "swing_k": SWING_K * (damping if swing_in == "metal" else 1),
-                "swing_period_s": period_s,
-                "turbulence_ppm": TURBULENCE_NM / _BEAM_MM,
-            },
-        }
-    )
-
-
-def _measured(test: Recorded, **changes: Any) -> dict[str, float]:
-    rig, evaluator = rig_with(**changes), DriftEvaluator()
-    for point in test.points(rig):
-        evaluator.add(point)
-    table = evaluator.evaluate(test.run, rig).document()["drift"]["drift_test"]
-    budget = forecast(rig_with(**changes, uncertainty={"drift_test": table}))["uncertainty"]
-    return {"eve_nm": table["range_nm"], "U_R_up_nm": budget["U_R_up_nm"]}
-
-
-def trial(seed: int, swing_in: str, identify_s: float, eve_s: float) -> dict[str, Any]:
-    rig = rig_with()
-    average_s = rig.defaults.average_s
-    first = record(rig, world_of(2 * seed, PERIODS_S[0], swing_in), "first", identify_s, average_s)
-    found = identification(first.run, rig, first.points(rig))
-    second = record(rig, world_of(2 * seed + 1, PERIODS_S[1], swing_in), "second", eve_s, average_s)
-    return {
-        "seed": seed,
-        "swing_in": swing_in,
-        "identification": found,
-        "without": _measured(second),
-        "with": _measured(second, **tomllib.loads(as_toml(found))),
-    }
-
-
-def _print(summary: dict[str, Any]) -> None:
-    print(
-        f"SIMULATED. Identified on {summary['identify_s']:g} s, E_VE from another {summary['eve_s']:g} s, "
-        f"averages of {summary['average_s']:g} s.\n"
-        f"U(R up) from handbook coefficients, without a drift test: {summary['handbook_U_R_up_nm']:.1f} nm"
-    )
-    rows: list[list[object]] = [
-        ["swing in", "seed", "stage, ppm/K", "lag, s", "held", "U(R up) without", "with"]
+    loop = [
+        {"body": body, "length_mm": mm, "alpha_ppm_k": OFF_NOMINAL * one.alpha_ppm_per_k, "sign": one.sign}
+        for body, one, mm in members
     ]
-    for one in summary["trials"]:
-        stage = one["identification"]["loop"][0]
-        alpha = f"{stage['alpha_ppm_per_k']:.3f} u {stage['alpha_uncertainty']['u']:g}"
-        lag = f"{stage['lag_s']:.2f} u {stage['lag_uncertainty']['u']:g}"
-        figures = (f"{one[key]['U_R_up_nm']:.1f} nm" for key in ("without", "with"))
-        rows.append(
-            [one["swing_in"], one["seed"], alpha, lag, ", ".join(one["identification"]["held"]), *figures]
-        )
-    print_table(rows, right=(1, 5, 6))
-    print(f"The goal of {GOAL_NM:g} nm is {'met' if summary['met'] else 'MISSED'}.")
+    world = {
+        "seed": seed,
+        "stage": {"alpha_ppm_k": OFF_NOMINAL * stage.alpha_ppm_per_k, "heating_at_probe": seen},
+        "loop": loop,
+        "bodies": {"stage": {"core_lag_s": LAG_S}, "sled": {"core_lag_s": LAG_S}},
+        "scanner": {"noise_k": PROBE_NOISE_K},
+        "weather": {
+            "swing_k": SWING_K,
+            "swing_period_s": period_s,
+            "turbulence_ppm": TURBULENCE_NM / _BEAM_MM,
+        },
+    }
+    return WorldSpec.model_validate(world | SLOW_LINKS)
+
+
+def prepared(seed: int, seen: float) -> dict[str, Any]:
+    """The tables that a user pastes into the template, from `dmi identify` and from a second drift test."""
+    rig = rig_with({})
+    first = measure(rig, world_of(1000 * seed, 1200, seen), IDENTIFY)
+    tables = tomllib.loads(as_toml(identification(first.run, rig, first.points)))
+    second = measure(rig_with(tables), world_of(1000 * seed + 1, 900, seen), EXERCISED)
+    return tables | {"uncertainty": {"drift_test": second.result["drift"]["drift_test"]}}
+
+
+def positioning_test(tables: Mapping[str, Any], seed: int, seen: float, number: int) -> dict[str, float]:
+    """Another stage in other weather each time."""
+    world = world_of(1000 * seed + 2 + number, 600 + 1200 * (number * 0.618 % 1), seen)
+    measured = measure(rig_with(tables), world, POSITIONING | {"seed": number})
+    error_nm = measured.result["iso230_2"]["R_up_nm"] - measured.truth["R_up"]
+    return {"U_nm": measured.result["uncertainty"]["U_R_up_nm"], "error_nm": abs(error_nm)}
+
+
+def summary(seen: float, tables: Mapping[str, Any], tests: list[dict[str, float]]) -> dict[str, Any]:
+    return {
+        "heat_seen": seen,
+        "loop_ppm_per_k": tables["loop"][0]["alpha_ppm_per_k"],
+        "scale_ppm_per_k": tables["scale"]["alpha_ppm_per_k"],
+        "eve_nm": tables["uncertainty"]["drift_test"]["range_nm"],
+        "median_U_nm": median(one["U_nm"] for one in tests),
+        "largest_U_nm": max(one["U_nm"] for one in tests),
+        "median_error_nm": median(one["error_nm"] for one in tests),
+        "largest_error_nm": max(one["error_nm"] for one in tests),
+        "held_pct": 100 * sum(one["error_nm"] <= one["U_nm"] for one in tests) / len(tests),
+    }
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=2, choices=range(1, 1001), metavar="N")
-    parser.add_argument(
-        "--swing-in", choices=("air", "metal"), help="what swings by 0.1 K; by default each in turn"
-    )
+    parser.add_argument("--tests", type=int, default=100, choices=range(1, 998), metavar="N")
+    parser.add_argument("--seed", type=int, default=0, choices=range(10**6), metavar="N")
     parser.add_argument("--json", action="store_true")
-    arguments, rig, durations = parser.parse_args(), rig_with(), {"identify_s": 3600.0, "eve_s": 1800.0}
-    cases = [arguments.swing_in] if arguments.swing_in else ["air", "metal"]
-    trials = [trial(seed, case, **durations) for case in cases for seed in range(arguments.seeds)]
-    summary = {
-        "simulated": True,
-        **durations,
-        "average_s": rig.defaults.average_s,
-        "handbook_U_R_up_nm": forecast(rig)["uncertainty"]["U_R_up_nm"],
-        "goal_nm": GOAL_NM,
-        "met": all(one["with"]["U_R_up_nm"] <= GOAL_NM for one in trials),
-        "trials": trials,
-    }
+    arguments, shares, rows = parser.parse_args(), (1.0, 0.5), []
+    with ProcessPoolExecutor(2, initializer=prepare_process) as pool:
+        for seen, tables in zip(shares, pool.map(partial(prepared, arguments.seed), shares), strict=True):
+            tests = pool.map(partial(positioning_test, tables, arguments.seed, seen), range(arguments.tests))
+            rows.append(summary(seen, tables, list(tests)))
     if arguments.json:
-        print(json.dumps(summary, indent=2))
+        print(json.dumps({"simulated": True, "goal_nm": GOAL_NM, "worlds": rows}, indent=1))
     else:
-        _print(summary)
-    return 0 if summary["met"] else 1
+        print(f"SIMULATED. R up of {arguments.tests} tests; the goal is a U of {GOAL_NM:g} nm.")
+        print_table([[key, *(f"{row[key]:.2f}" for row in rows)] for key in rows[0]], right=(1, 2))
+    return int(any(row["held_pct"] < LEAST_HELD_PCT for row in rows))
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from pathlib import Path
 from statistics import NormalDist
 from typing import Any
 
@@ -14,6 +15,7 @@ from simulators.world import World
 
 Table = Mapping[str, Any]
 
+FILLED_RIG = Path(__file__).resolve().parents[1] / "filled_rig.toml"
 _CIDDOR_PPM = {"u": 0.0115}
 """What the manual says is assumed where the file is silent."""
 _REFRACTIVITY_PER_CO2_PPM = 0.534e-6

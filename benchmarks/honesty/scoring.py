@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.honesty.drawing import Dice, DrawnWorld
+from benchmarks.honesty.drawing import FILLED_RIG, Dice, DrawnWorld
 from benchmarks.honesty.measuring import measure
 from daq.config.examples import EXAMPLES
 from daq.config.load import rig_from
@@ -46,7 +46,7 @@ def true_parameters(deviations_nm: Floats) -> dict[str, float]:
 
 def try_rig(template: str, seed: int, number: int, believed: Sequence[str] = ()) -> dict[str, Outcome]:
     """`believed` changes the file that the service is given, but not the one that the errors are drawn from."""
-    text = (EXAMPLES / "rigs" / f"{template}.toml").read_text(encoding="utf-8")
+    text = (FILLED_RIG if template == "full" else EXAMPLES / "rigs" / f"{template}.toml").read_text("utf-8")
     stated, rig = tomllib.loads(text), rig_from(overridden(tomllib.loads(text), believed), template)
     dice = Dice(np.random.default_rng([seed, number]))
     world = DrawnWorld(stated, world_for(rig_from(tomllib.loads(text), template)), dice)
@@ -56,7 +56,7 @@ def try_rig(template: str, seed: int, number: int, believed: Sequence[str] = ())
         name: Outcome(
             true,
             result["iso230_2"][f"{name}_nm"],
-            budget[f"U_{name}_nm"],
+            budget["formulas_nm"][f"{name}_nm"],
             *budget["monte_carlo"]["intervals"][f"{name}_nm"],
         )
         for name, true in true_parameters(deviations_nm).items()

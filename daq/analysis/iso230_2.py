@@ -12,6 +12,7 @@ from typing import Any
 from daq.analysis.departures import LONG_AXIS, Departure, departures, is_long
 from daq.analysis.outliers import Outlier, find_outliers
 from daq.analysis.points import Approaches, Direction, Point, Target, by_target
+from daq.analysis.sampling import sampling_intervals
 from daq.analysis.vdi3441 import vdi_parameters
 
 __all__ = ["Departure", "Direction", "Evaluation", "Parameters", "Point", "Target", "evaluate"]
@@ -43,6 +44,7 @@ class Evaluation:
     def document(self) -> dict[str, Any]:
         return {
             "iso230_2": asdict(self.parameters),
+            "sampling": sampling_intervals(self.targets),
             "vdi3441": vdi_parameters(self.targets).document(),
             "outliers": [outlier.document() for outlier in self.outliers],
             "notes": [{"code": "long_axis", "message": LONG_AXIS}] if is_long(self.targets) else [],

@@ -5,6 +5,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
+from daq.analysis.doubt import Doubt
+from daq.analysis.doubt_list import NOT_EVALUATED, doubts_of
 from daq.analysis.error_table import MAX_CORRECTION_NM, ErrorTable, require_rows
 from daq.analysis.iso230_2 import evaluate
 from daq.analysis.points import DIRECTIONS, Point
@@ -73,8 +75,11 @@ def measured_curve(result: Result) -> ErrorTable:
         raise InputError(f"a table is made from an iso230-2 test, and this is a {result.get('kind')} test")
     if result["outcome"] != "completed":
         raise InputError(f"the run is incomplete ({result['outcome'] or 'not ended'}), so it gives no table")
+    for doubt in _of_the_means(result):
+        if doubt.effect == "voids":
+            raise InputError(f"no table is made, because of {doubt.code}: {doubt.message}")
     for departure in result["departures"]:
-        if departure["code"] in ("count_slipped", "no_points", "targets_not_measured", "direction_missing"):
+        if departure["code"] in ("no_points", "targets_not_measured", "direction_missing"):
             raise InputError(f"no table is made, because of {departure['code']}: {departure['message']}")
     if len(rows := result["targets"]) < 2:
         raise InputError("a table needs at least two targets")
@@ -118,6 +123,20 @@ def cautions(result: Result) -> Iterator[str]:
     if codes := sorted({alarm["code"] for alarm in result.get("alarms", ())}):
         yield f"The run had alarms ({', '.join(codes)}). Read its report before you use the table."
     yield from scale_cautions(_bare_curve(result), result.get("compensation"))
+
+
+def doubted(result: Result) -> Iterator[str]:
+    """The doubts about the means. A table takes their errors into the machine."""
+    for doubt in _of_the_means(result):
+        if doubt.effect == "widens":
+            size_nm = max(doubt.sizes_nm.get(key, 0.0) for key in SYSTEMATIC)
+            yield f"{doubt.message} The table can be off by {size_nm:.0f} nm for that."
+        elif doubt.effect == "incomplete" and doubt.code != NOT_EVALUATED:
+            yield doubt.message
+
+
+def _of_the_means(result: Result) -> list[Doubt]:
+    return [doubt for doubt in doubts_of(result) if set(doubt.parameters) & set(SYSTEMATIC)]
 
 
 def _bare_curve(result: Result) -> ErrorTable:

@@ -68,11 +68,15 @@ def identify(stretches: Sequence[Stretch], parts: Sequence[Part], age_s: float =
 
 
 def _first_part(stretches: Sequence[Stretch]) -> list[Stretch]:
-    """Of each stretch, the bins that are fitted; there may be none."""
-    left, seen = round(_FITTED_SHARE * sum(map(len, stretches))), []
+    """Of each stretch, the bins that are fitted; there may be none. Each place keeps its own last third."""
+    left = {
+        place: round(_FITTED_SHARE * sum(len(one) for one in stretches if one.place == place))
+        for place in {one.place for one in stretches}
+    }
+    seen = []
     for one in stretches:
-        seen.append(one[:left])
-        left -= len(seen[-1])
+        seen.append(one[: left[one.place]])
+        left[one.place] -= len(seen[-1])
     return seen
 
 
@@ -98,7 +102,8 @@ def _swing_k(stretches: Sequence[Stretch], member: int) -> float:
 
 def _moved(stretches: Sequence[Stretch], member: int) -> bool:
     # The median keeps the corners of a real signal out of the noise; 0.6745 makes it a standard deviation.
-    bends = np.concatenate([np.diff(one.probes_c[:, member], 2) for one in stretches])
+    acting = [one for one in stretches if one.probes_c[:, member].any()] or stretches
+    bends = np.concatenate([np.diff(one.probes_c[:, member], 2) for one in acting])
     noise_k = float(np.median(np.abs(bends))) / 0.6745 / math.sqrt(6)
     return _swing_k(stretches, member) >= max(_LEAST_SWING_K, _LEAST_SWING_NOISES * noise_k)
 

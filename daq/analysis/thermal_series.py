@@ -1,7 +1,7 @@
 """A drift test as a few evenly binned stretches, however long it was, and a probe's temperature behind a lag."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import accumulate, groupby
 
@@ -27,21 +27,31 @@ class Stretch:
     """A column for each member."""
     errors_nm: Floats | None = None
     """A column for each error of known shape that the reading may hold, at one standard uncertainty."""
+    place: int = 0
+    """Equal for stretches at the same position."""
 
     def __len__(self) -> int:
         return len(self.time_s)
 
     def __getitem__(self, bins: slice) -> "Stretch":
         errors_nm = None if self.errors_nm is None else self.errors_nm[bins]
-        return Stretch(self.time_s[bins], self.reading_nm[bins], self.probes_c[bins], errors_nm)
+        return Stretch(self.time_s[bins], self.reading_nm[bins], self.probes_c[bins], errors_nm, self.place)
 
     @property
     def since_s(self) -> Floats:
         return self.time_s - float(self.time_s[0])
 
 
-def binned(rows: Iterable[tuple[int, Sequence[float]]], window_s: float, members: int) -> list[Stretch]:
-    """Each row is a datum's number and (time, reading, *temperatures, *errors). Only the longest stretches are kept."""
+def binned(
+    rows: Iterable[tuple[int, Sequence[float]]],
+    window_s: float,
+    members: int,
+    places: Mapping[int, int] | None = None,
+) -> list[Stretch]:
+    """Each row is a datum's number and (time, reading, *temperatures, *errors). Only the longest stretches are kept.
+
+    `places` has the place of each datum, once the rows have been read.
+    """
     sums: dict[tuple[int, int], Floats] = {}
     width_s = window_s
     for datum, row in rows:
@@ -50,12 +60,15 @@ def binned(rows: Iterable[tuple[int, Sequence[float]]], window_s: float, members
         if len(sums) > MOST_BINS and key[1]:
             sums, width_s = _halved(sums), 2 * width_s
     found = []
-    for _, keys in groupby(sorted(sums), key=lambda key: key[0]):
+    for datum, keys in groupby(sorted(sums), key=lambda key: key[0]):
         means = np.array([sums[key][1:] / sums[key][0] for key in keys])
         # What the metal did in a gap is unknown, so a gap parts a stretch as a new datum does.
         for part in np.split(means, np.flatnonzero(np.diff(means[:, 0]) > _GAP_BINS * width_s) + 1):
             if len(part) >= FEWEST_BINS:
-                found.append(Stretch(part[:, 0], part[:, 1], *np.hsplit(part[:, 2:], [members])))
+                probes_c, errors_nm = np.hsplit(part[:, 2:], [members])
+                found.append(
+                    Stretch(part[:, 0], part[:, 1], probes_c, errors_nm, (places or {}).get(datum, 0))
+                )
     return sorted(sorted(found, key=len)[-_MOST_STRETCHES:], key=lambda stretch: stretch.time_s[0])
 
 

@@ -1,6 +1,6 @@
 """Whether a stage meets its specification, by a decision with a guard band on either side."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -19,11 +19,13 @@ class Judgement:
 
 def rule_name(guard_band: float) -> str:
     if guard_band == 0:
-        return "simple acceptance (JCGM 106): the uncertainty is stated and does not enter the decision"
-    return (
-        f"guarded acceptance and rejection (JCGM 106) with a guard band of {guard_band:g} U, "
-        "widened to the Monte Carlo 95 % interval where that reaches further"
-    )
+        return "simple acceptance (JCGM 106): the uncertainty is stated, and only a doubt's size enters the decision"
+    return f"guarded acceptance and rejection (JCGM 106) with a guard band of {guard_band:g} U"
+
+
+def reach_nm(value_nm: float, interval_nm: Sequence[float]) -> float:
+    """The least U for which the value ± U holds the whole interval."""
+    return max(value_nm - interval_nm[0], interval_nm[1] - value_nm)
 
 
 def uncertainty_ratio(limit_nm: float, U_nm: float | None) -> float | None:

@@ -5,14 +5,18 @@ from dataclasses import replace
 from datetime import date
 from typing import Any
 
+from daq.analysis.doubt import PARAMETERS, Doubt, allowance_nm
 from daq.analysis.iso230_2 import Evaluation, Point
-from daq.budget.drift_test import doubts
-from daq.budget.formulas import ENTERS, SYSTEMATIC, Budget, K
+from daq.analysis.verdict import reach_nm
+from daq.budget.advice import how_to_lower, what_to_enter
+from daq.budget.drift_test import standing
+from daq.budget.formulas import SYSTEMATIC, Budget, K, enters
 from daq.budget.model import ErrorModel
 from daq.budget.monte_carlo import Trials
-from daq.budget.scene import Scene, measured_moments, measured_scene, rates_of
-from daq.budget.terms import DEVICE, Group, Term, terms_of
+from daq.budget.scene import Scene, scene_of_run
+from daq.budget.terms import DEVICE, SAME_SENSOR, Group, Term, terms_of
 from daq.config.rig import Rig
+from daq.store.records import MeasuredPoint, Run
 
 _GROUPS: dict[str, tuple[Group, ...]] = {
     "wavelength": ("wavelength",),
@@ -35,39 +39,41 @@ _WIDER = 1.2
 def before_test(
     rig: Rig, scene: Scene, today: date, duration_s: float | None, average_s: float
 ) -> dict[str, Any]:
+    scene = replace(scene, day=today, duration_s=duration_s, average_s=average_s)
     budget = Budget(rig, scene, terms_of(rig, scene))
-    document = _document(rig, budget, "expected", doubts(rig, scene, today, duration_s, average_s))
-    return document | {"would_help": _would_help(rig, budget)}
+    return _document(rig, budget, "expected") | {"would_help": _would_help(rig, budget)}
 
 
 def after_run(
-    rig: Rig,
-    evaluation: Evaluation,
-    points: Sequence[Point],
-    conditions: Sequence[Mapping[str, Any]],
-    today: date,
-    duration_s: float,
-    average_s: float,
+    rig: Rig, run: Run, evaluation: Evaluation, measured: Sequence[MeasuredPoint]
 ) -> dict[str, Any]:
-    """`conditions` has what was stored with each point."""
-    moments = measured_moments([point.target_mm for point in points], conditions)
+    """Each U is the wider of the formula's and the reach of the Monte Carlo interval."""
     fewest = min(side.n for target in evaluation.targets for side in (target.up, target.down) if side.n)
-    scene = measured_scene(rig, moments, fewest)
+    scene, moments = scene_of_run(rig, run, measured, fewest)
     budget = Budget(rig, scene, terms_of(rig, scene))
-    document = _document(rig, budget, "measured", doubts(rig, scene, today, duration_s, average_s))
-    stated = {}
-    for key, value in vars(evaluation.parameters).items():
-        if value is None:
-            document[f"U_{key}"] = None
-        stated[key] = None if document[f"U_{key}"] is None else value
+    document, values_nm = _document(rig, budget, "measured"), vars(evaluation.parameters)
+    formulas_nm = {key: None if values_nm[key] is None else document[f"U_{key}"] for key in PARAMETERS}
+    document |= {f"U_{key}": nm for key, nm in formulas_nm.items()} | {"formulas_nm": formulas_nm}
+    stated = {key: None if nm is None else values_nm[key] for key, nm in formulas_nm.items()}
     if any(value is not None for value in stated.values()):
-        model = ErrorModel(rig, moments, scene.length_mm, rates_of(rig, moments.now))
-        document["monte_carlo"] = check = Trials(model, budget.terms, points).intervals(stated)
+        model = ErrorModel.of_points(rig, scene, moments)
+        points = [Point(one.target_mm, one.cycle, one.direction, one.deviation_nm) for one in measured]
+        trials = Trials(model, budget.terms, points, [one.time_s for one in measured])
+        document["monte_carlo"] = check = trials.intervals(stated)
         document["warnings"] += _wider(document, check["intervals"])
+        for key, ends in check["intervals"].items():
+            if ends:
+                document[f"U_{key}"] = max(document[f"U_{key}"], reach_nm(values_nm[key], ends))
     return document
 
 
-def _document(rig: Rig, budget: Budget, basis: str, warnings: list[dict[str, str]]) -> dict[str, Any]:
+def with_doubts(document: Mapping[str, Any], doubts: Sequence[Doubt]) -> dict[str, Any]:
+    """Each U with the sizes of the doubts added."""
+    stated = [key for key in PARAMETERS if document[f"U_{key}"] is not None]
+    return {**document, **{f"U_{key}": document[f"U_{key}"] + allowance_nm(doubts, key) for key in stated}}
+
+
+def _document(rig: Rig, budget: Budget, basis: str) -> dict[str, Any]:
     scene, test = budget.scene, rig.uncertainty.drift_test
     missing = [term for term in budget.terms if term.input is None]
     return {
@@ -88,12 +94,13 @@ def _document(rig: Rig, budget: Budget, basis: str, warnings: list[dict[str, str
             {
                 "name": term.label,
                 "key": term.key,
-                "enters": [name for name in ENTERS if term in budget.missing(name)],
+                "enters": enters(term),
+                "advice": what_to_enter(term),
             }
             for term in missing
         ],
         "monte_carlo": None,
-        "warnings": warnings,
+        "warnings": [one.document() for one in standing(rig, scene).objections],
     }
 
 
@@ -120,13 +127,17 @@ def _contributions(budget: Budget) -> list[dict[str, Any]]:
             "u": term.input.u if term.unit else None,
             "unit": term.unit,
             "distribution": term.input.distribution,
-            "calibration": term.input.shared and term.input.shared.removesuffix(".change"),
+            "calibration": _calibration(term.input.shared),
             "u_nm": budget.components_nm[term.name],
             "share": variances[term] / total,
         }
         for term in sorted(variances, key=lambda term: -variances[term])
         if term.input
     ]
+
+
+def _calibration(shared: str | None) -> str | None:
+    return None if shared is None or shared.startswith(SAME_SENSOR) else shared.removesuffix(".change")
 
 
 def _would_help(rig: Rig, budget: Budget) -> list[dict[str, Any]]:
@@ -138,27 +149,11 @@ def _would_help(rig: Rig, budget: Budget) -> list[dict[str, Any]]:
             for term in budget.terms
         ]
         without = Budget(rig, budget.scene, terms).expanded_nm()
-        term = next(term for term in budget.terms if term.key == key)
+        own = (term for term in budget.terms if term.input and term.key == key)
+        term = max(own, key=lambda term: budget.components_nm[term.name])
         figures = {f"U_{name}_nm": without[name] for name in ("A", "E", "R_up")}
-        advice.append({"name": term.label, "key": key, "how": _how(term), **figures})
+        advice.append({"name": term.label, "key": key, "how": how_to_lower(term), **figures})
     return advice
-
-
-def _how(term: Term) -> str:
-    if term.name.startswith("lines"):
-        return "this line was added to the budget by the rig file"
-    if term.name == "eve":
-        return "identify the loop (`dmi identify`), or calm the air, and repeat the drift test"
-    if term.group == "eve" and not term.name.startswith("scale"):
-        return "identify the loop on a drift test (`dmi identify`), and measure E_VE on another"
-    return {
-        "wavelength": "have the laser's wavelength calibrated",
-        "misalignment": "align the beam more closely, or over a longer travel",
-        "setup": "set the measuring line up more repeatably",
-        "stage": "keep the stage nearer 20 °C, and calibrate its probe",
-        "eve": "keep the temperature steadier",
-        "dead_path": "shorten the dead path",
-    }.get(term.group, "use a better instrument or calibration")
 
 
 def _wider(document: Mapping[str, Any], intervals: Mapping[str, list[float] | None]) -> list[dict[str, str]]:
@@ -167,5 +162,5 @@ def _wider(document: Mapping[str, Any], intervals: Mapping[str, list[float] | No
         for key, ends in intervals.items()
         if ends and (ends[1] - ends[0]) / 2 > _WIDER * document[f"U_{key}"]
     ]
-    message = f"the Monte Carlo interval of {', '.join(wider)} is wider than the formulas' U; trust the wider"
+    message = f"the Monte Carlo interval of {', '.join(wider)} is wider than the formulas give, and sets U"
     return [{"code": "monte_carlo_wider", "message": message}] if wider else []

@@ -1,17 +1,17 @@
 """What each term of a rig's budget does to each point of a run."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from daq.budget.model import ErrorModel
-from daq.budget.scene import measured_moments, measured_scene, rates_of
+from daq.budget.scene import scene_of_run
 from daq.budget.terms import Group, Term, Varies, terms_of
 from daq.config.rig import Rig
+from daq.store.records import MeasuredPoint, Run
 
 
 @dataclass(frozen=True)
@@ -29,25 +29,27 @@ def acting(terms: Sequence[Term]) -> list[Term]:
     return [term for term in terms if term.input and term.input.u and term.name != "scale.alpha_drift"]
 
 
-def effect_nm(model: ErrorModel, term: Term, points: int) -> NDArray[np.float64]:
-    """On each point, for an error of 1."""
+def effect_nm(model: ErrorModel, term: Term, times_s: Sequence[float]) -> NDArray[np.float64]:
+    """On each point, for an error of 1. One that varies slowly grows evenly from the first point to the last."""
     assert term.input
     step = term.input.u
-    return np.broadcast_to(model(defaultdict(float, {term.name: step})) / step, points)
+    effect = np.broadcast_to(model(defaultdict(float, {term.name: step})) / step, len(times_s))
+    if term.varies != "slowly":
+        return effect
+    grown = (np.array(times_s) - times_s[0]) / (times_s[-1] - times_s[0] or 1.0)
+    # A drift test's input is half its range to either side, and the drift may cross all of that.
+    return np.asarray(effect * grown * (2 if term.name == "eve" else 1))
 
 
-def effects_in_run(
-    rig: Rig, targets_mm: Sequence[float], conditions: Sequence[Mapping[str, Any]]
-) -> list[Effect]:
+def effects_in_run(rig: Rig, run: Run, points: Sequence[MeasuredPoint]) -> list[Effect]:
     """Independent of one another: terms that share a calibration are merged."""
-    moments = measured_moments(targets_mm, conditions)
-    scene = measured_scene(rig, moments, 1)
-    model = ErrorModel(rig, moments, scene.length_mm, rates_of(rig, moments.now))
+    scene, moments = scene_of_run(rig, run, points, 1)
+    model = ErrorModel.of_points(rig, scene, moments)
     effects: dict[tuple[str, Varies], Effect] = {}
     for term in acting(terms_of(rig, scene)):
         assert term.input
         key = f"calibration {term.input.shared}" if term.input.shared else term.name
-        one = Effect(key, term.group, term.varies, term.input.u * effect_nm(model, term, len(targets_mm)))
+        nm = term.input.u * effect_nm(model, term, [point.time_s for point in points])
         earlier = effects.get((key, term.varies))
-        effects[key, term.varies] = replace(one, nm=one.nm + earlier.nm) if earlier else one
+        effects[key, term.varies] = Effect(key, term.group, term.varies, nm + earlier.nm if earlier else nm)
     return [*effects.values()]

@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
+from daq.analysis.doubt import PARAMETERS
+from daq.budget.drift_test import standing
 from daq.budget.model import ErrorModel
 from daq.budget.scene import Scene
 from daq.budget.terms import DEVICE, Group, Term
@@ -13,27 +15,33 @@ from daq.metrology.uncertainty import Input, Propagated, propagate
 
 K = 2
 SYSTEMATIC: tuple[Group, ...] = (*DEVICE, "misalignment", "setup", "stage", "added")
-ENTERS: dict[str, tuple[Group, ...]] = {
-    **dict.fromkeys(("A", "A_up", "A_down", "E", "E_up", "E_down", "M"), (*SYSTEMATIC, "eve")),
-    **dict.fromkeys(("R_up", "R_down"), ("eve",)),
-    **dict.fromkeys(("R", "B", "B_mean"), ("setup", "eve")),
-}
-"""The groups that each parameter's formula holds."""
+NAMES = [key.removesuffix("_nm") for key in PARAMETERS]
+
+
+def enters(term: Term) -> list[str]:
+    """The parameters that a term can change, by the way in which the model applies it to the points."""
+    if term.differs_in_repeats:
+        return NAMES
+    # The paper counts the set-up in B, as a stage may tilt when it reverses.
+    by_direction = term.varies == "by_target" or term.group == "setup"
+    return [name for name in NAMES if name[0] in "AEM" or (by_direction and name in ("R", "B", "B_mean"))]
 
 
 class Budget:
     def __init__(self, rig: Rig, scene: Scene, terms: Sequence[Term]) -> None:
         self.scene = scene
+        self._seen_mm = standing(rig, scene).seen_mm
         self.terms = [
             term if scene.swing_known or not _needs_swing(term) else _without_swing(term) for term in terms
         ]
         self._along = ErrorModel(rig, scene.along(), scene.length_mm, {})
         self._drifting = [
-            ErrorModel(rig, scene.drifting(mm), scene.length_mm, scene.rates) for mm in scene.ends_mm
+            ErrorModel(rig, scene.drifting(mm), scene.length_mm, scene.rates, self._seen_mm)
+            for mm in scene.ends_mm
         ]
         self.components_nm: dict[str, float] = {}
         for groups in (SYSTEMATIC, ("eve",)):
-            for part in self._parts(groups):
+            for part in self._parts(self._of(groups)):
                 self.components_nm |= {name: abs(nm) for name, nm in part.components.items()}
 
     @property
@@ -45,19 +53,19 @@ class Budget:
         """Of the groups together, with their correlations. None if no term of them has been evaluated."""
         if not any(term.input and term.group in groups for term in self.terms):
             return None
-        return math.hypot(*(part.u for part in self._parts(groups)))
-
-    def missing(self, parameter: str) -> list[Term]:
-        return [term for term in self.terms if term.input is None and term.group in ENTERS[parameter]]
+        return math.hypot(*(part.u for part in self._parts(self._of(groups))))
 
     def expanded_nm(self) -> dict[str, float | None]:
         """Eqs. 5 to 11. A parameter has none unless the wavelength and the environmental variation that it needs do."""
         eve, n = self.u_nm("eve"), self.scene.approaches
         if eve is None:
-            return dict.fromkeys(ENTERS)
+            return dict.fromkeys(NAMES)
         systematic = self.u_nm(*SYSTEMATIC) if self.u_nm("wavelength") is not None else None
-        r_up = 4 * eve / math.sqrt(n - 1) if n > 1 else None
-        b = 2 * math.hypot(eve / math.sqrt(n), self.u_nm("setup") or 0.0)
+        # The paper's device has no error that changes from one approach to the next. A drift test holds ours.
+        unsteady = [term for term in self.terms if term.group != "eve" and term.differs_in_repeats]
+        repeats = eve if self._seen_mm else math.hypot(eve, *(part.u for part in self._parts(unsteady)))
+        r_up = 4 * repeats / math.sqrt(n - 1) if n > 1 else None
+        b = 2 * math.hypot(repeats / math.sqrt(n), self.u_nm("setup") or 0.0)
         e = _hypot(systematic, eve / math.sqrt(n))
         u = {
             **dict.fromkeys(("A", "A_up", "A_down"), _hypot(e, r_up)),
@@ -69,11 +77,12 @@ class Budget:
         }
         return {name: None if value is None else K * value for name, value in u.items()}
 
-    def _parts(self, groups: Sequence[Group]) -> tuple[Propagated, Propagated]:
+    def _of(self, groups: Sequence[Group]) -> list[Term]:
+        return [term for term in self.terms if term.group in groups]
+
+    def _parts(self, terms: Sequence[Term]) -> tuple[Propagated, Propagated]:
         """What acts along the length, and what acts through drift at the worse end of the travel."""
-        inputs = [
-            (term.drifts, _at_both_ends(term)) for term in self.terms if term.input and term.group in groups
-        ]
+        inputs = [(term.drifts, _at_both_ends(term)) for term in terms if term.input]
         steady, drifting = ([one for drifts, one in inputs if drifts == wanted] for wanted in (False, True))
         worse = max((propagate(model, drifting) for model in self._drifting), key=lambda part: part.u)
         return propagate(self._along, steady), worse

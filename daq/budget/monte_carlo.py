@@ -25,10 +25,12 @@ class Trials:
     That drops only products of two errors. The cosine and the maxima of ISO 230-2, which are far from linear, are kept.
     """
 
-    def __init__(self, model: ErrorModel, terms: Sequence[Term], points: Sequence[Point]) -> None:
+    def __init__(
+        self, model: ErrorModel, terms: Sequence[Term], points: Sequence[Point], times_s: Sequence[float]
+    ) -> None:
         self._terms = acting(terms)
         self._points = points
-        self._effects_nm = {term.name: effect_nm(model, term, len(points)) for term in self._terms}
+        self._effects_nm = {term.name: effect_nm(model, term, times_s) for term in self._terms}
         places = {place: i for i, place in enumerate({(p.target_mm, p.direction): 0 for p in points})}
         self._place = np.array([places[p.target_mm, p.direction] for p in points])
 
@@ -37,6 +39,7 @@ class Trials:
         total = np.zeros((trials, len(self._points)))
         widths: dict[Varies, int] = {
             "never": 1,
+            "slowly": 1,
             "by_target": self._place.max() + 1,
             "by_point": len(self._points),
         }

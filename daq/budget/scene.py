@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from daq.acquisition.lag import probe_of
 from daq.config.rig import Rig, probe_key
 from daq.config.sensors import corrected
 from daq.errors import InputError
+from daq.store.records import MeasuredPoint, Run
 
 Values = Mapping[str, Any]
 
@@ -36,6 +38,9 @@ class Scene:
     rates: Mapping[str, float]
     """The greatest rate of change of each temperature that has a lag, in K/s."""
     swing_known: bool = True
+    day: date | None = None
+    duration_s: float | None = None
+    average_s: float | None = None
 
     @property
     def length_mm(self) -> float:
@@ -51,7 +56,7 @@ class Scene:
     def along(self) -> Moment:
         """From one end to the other in unchanging conditions, with the metal at its farthest from 20 °C."""
         values = {key: self.usual(key) for key in self.lowest}
-        for key in values.keys() - {"air_temperature_c"}:
+        for key in values:
             if probe_of(key).endswith("_c"):
                 values[key] = max(self.lowest[key], self.highest[key], key=lambda celsius: abs(celsius - 20))
         return Moment(self.ends_mm[1], values, self.ends_mm[0], values)
@@ -103,17 +108,24 @@ def measured_moments(targets_mm: Sequence[float], conditions: Sequence[Mapping[s
     return Moment(np.array(targets_mm, float), columns("now"), datums_mm, columns("datum"))
 
 
-def measured_scene(rig: Rig, moments: Moment, approaches: int) -> Scene:
+def scene_of_run(
+    rig: Rig, run: Run, points: Sequence[MeasuredPoint], approaches: int
+) -> tuple[Scene, Moment]:
+    moments = measured_moments([point.target_mm for point in points], [point.conditions for point in points])
     seen = {
         key: np.concatenate([moments.now[key], moments.datum[key]]) for key in {*rig.needed, *_lagged(rig)}
     }
-    return Scene(
+    scene = Scene(
         ends_mm=(float(moments.position_mm.min()), float(moments.position_mm.max())),
         approaches=approaches,
         lowest={key: float(values.min()) for key, values in seen.items()},
         highest={key: float(values.max()) for key, values in seen.items()},
         rates={key: float(abs(rate).max()) for key, rate in rates_of(rig, moments.now).items()},
+        day=run.started_at.date(),
+        duration_s=points[-1].time_s + points[-1].duration_s - points[0].time_s,
+        average_s=run.plan.get("average_s", rig.defaults.average_s),
     )
+    return scene, moments
 
 
 def rates_of(rig: Rig, values: Values) -> dict[str, Any]:

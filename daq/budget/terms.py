@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Literal
 
+from daq.budget.drift_test import standing
+from daq.budget.model import metal_name
 from daq.budget.scene import Scene
 from daq.config.rig import Metal, Rig, probe_key, sensor_path
 from daq.config.uncertainty import Spread
@@ -24,7 +26,9 @@ Group = Literal[
 ]
 DEVICE: tuple[Group, ...] = ("wavelength", "index", "dead_path", "resolution", "cyclic")
 
-Varies = Literal["never", "by_target", "by_point"]
+Varies = Literal["never", "by_target", "by_point", "slowly"]
+SAME_SENSOR = "sensor "
+"""Begins the name under which the errors of one sensor are shared, where it serves twice."""
 
 _EQUATION_PPM = {"ciddor": 0.0115, "edlen": 0.015, "boensch": 0.02, "edlen-1966": 0.08}
 """Standard uncertainties: NIST's for the first two, and for the others their distance from Ciddor."""
@@ -33,7 +37,7 @@ _AIR = {
     "air_pressure_pa": "Air pressure",
     "air_humidity_pct": "Humidity",
 }
-_UNITS = {"c": "K", "pa": "Pa", "pct": "%", "ppm": "ppm"}
+_UNITS = {"c": "K", "k": "K", "pa": "Pa", "pct": "%", "ppm": "ppm"}
 
 
 @dataclass(frozen=True)
@@ -51,9 +55,17 @@ class Term:
     drifts: bool = False
     """Whether it acts through the change of the conditions, not through the length."""
 
+    @property
+    def differs_in_repeats(self) -> bool:
+        return self.drifts or self.varies in ("by_point", "slowly")
+
 
 def terms_of(rig: Rig, scene: Scene) -> list[Term]:
     return [
+        *(
+            Term(key, f"Your own {key}", "eve", "examples", "", None, drifts=True)
+            for key in rig.examples or ()
+        ),
         *_device(rig, scene),
         *_alignment(rig),
         *_stage(rig, scene),
@@ -67,26 +79,46 @@ def _stated(
 ) -> Term:
     spread: Spread | None = getattr(rig.uncertainty, key)
     found = spread.as_input(key) if spread else None
-    return Term(key, label, group, f"uncertainty.{key}", key.rpartition("_")[2], found, varies, drifts)
+    unit = "µm/m" if key.endswith("um_per_m") else _UNITS.get(suffix := key.rpartition("_")[2], suffix)
+    return Term(key, label, group, f"uncertainty.{key}", unit, found, varies, drifts)
+
+
+def _twins(rig: Rig, key: str) -> list[str]:
+    """The keys under which this sensor is used."""
+    own = rig.sensors[key]
+    if own.instrument is None:
+        return [key]
+    sources = {other: (rig.sensors[other].instrument, rig.sensors[other].channel) for other in rig.needed}
+    return sorted(other for other, source in sources.items() if source == sources[key])
+
+
+def _same_sensor(rig: Rig, key: str) -> str | None:
+    """Names the sensor if it serves twice: under two keys, or for the air and the metal."""
+    twins, as_metal = _twins(rig, key), key in map(probe_key, _probes(rig))
+    return SAME_SENSOR + twins[0] if len(twins) > 1 or (key in _AIR and as_metal) else None
+
+
+def _calibration(rig: Rig, key: str) -> str | None:
+    return next(filter(None, (rig.sensors[twin].calibration for twin in _twins(rig, key))), None)
 
 
 def _sensor(rig: Rig, scene: Scene, key: str, label: str, group: Group) -> Term:
     sensor, place = rig.sensors[key], f"{sensor_path(key)}.uncertainty"
-    found = (
-        sensor.uncertainty.as_input(key, scene.usual(key), sensor.calibration) if sensor.uncertainty else None
-    )
+    shared = _calibration(rig, key) or _same_sensor(rig, key)
+    found = sensor.uncertainty.as_input(key, scene.usual(key), shared) if sensor.uncertainty else None
     return Term(key, label, group, place, _UNITS[key.rpartition("_")[2]], found)
 
 
 def _change(rig: Rig, scene: Scene, key: str, label: str, group: Group) -> Term:
     """Without a figure of its own, a change is as uncertain as the value, as in the paper's Eq. 22."""
     sensor, name = rig.sensors[key], f"{key}.change"
-    spread, shared = sensor.change_uncertainty, None
+    spread, shared = sensor.change_uncertainty, _same_sensor(rig, key)
     if spread is None:
-        spread, shared = sensor.uncertainty, sensor.calibration and f"{sensor.calibration}.change"
-    found = spread.as_input(name, scene.usual(key), shared) if spread else None
+        spread, shared = sensor.uncertainty, _calibration(rig, key) or shared
+    found = spread.as_input(name, scene.usual(key), shared and f"{shared}.change") if spread else None
     place, unit = f"{sensor_path(key)}.change_uncertainty", _UNITS[key.rpartition("_")[2]]
-    return Term(name, f"{label}, its change", group, place, unit, found, "by_point", drifts=True)
+    varies: Varies = "by_point" if sensor.instrument else "slowly"
+    return Term(name, f"{label}, its change", group, place, unit, found, varies, drifts=True)
 
 
 def _device(rig: Rig, scene: Scene) -> Iterator[Term]:
@@ -102,6 +134,7 @@ def _device(rig: Rig, scene: Scene) -> Iterator[Term]:
     )
     for key, label in _AIR.items():
         yield _sensor(rig, scene, key, label, "index")
+    yield _stated(rig, "air_gradient_k", "Air, from sensor to beam", "index")
     if rig.air.equation != "edlen":
         yield _sensor(rig, scene, "air_co2_ppm", "CO₂", "index")
     if rig.refractometer:
@@ -122,6 +155,16 @@ def _alignment(rig: Rig) -> Iterator[Term]:
         width_mm = stated.abbe_offset_mm
         offset = None if width_mm is None else Input(name, width_mm / math.sqrt(12), "rectangular")
         yield Term(name, f"Abbe offset, with {name}", "setup", "uncertainty.abbe_offset_mm", "mm", offset)
+    label, angle = "Known Abbe offset", stated.angle_um_per_m
+    if stated.known_offset_mm is None:
+        yield Term("known_offset", label, "setup", "uncertainty.known_offset_mm", "µm/m", None)
+    elif stated.known_offset_mm:
+        # The stage may turn through its whole angle either way.
+        turn = None if angle is None else Input("known_offset", angle / math.sqrt(3), "rectangular")
+        yield Term("known_offset", label, "setup", "uncertainty.angle_um_per_m", "µm/m", turn)
+        yield _stated(
+            rig, "angle_scatter_um_per_m", f"{label}, scatter of the angle", "eve", "by_point", True
+        )
 
 
 def _alpha(part: Metal, name: str, label: str, group: Group, drifts: bool) -> Term:
@@ -142,8 +185,9 @@ def _stage(rig: Rig, scene: Scene) -> Iterator[Term]:
     if rig.scale is None:
         yield _stated(rig, "expansion_ppm", "Stage's expansion from 20 °C", "stage")
         return
-    if (key := probe_key(rig.scale.probe)) not in _AIR:
-        yield _sensor(rig, scene, key, "Scale temperature", "stage")
+    key = probe_key(rig.scale.probe)
+    yield _renamed(_sensor(rig, scene, key, "Scale temperature", "stage"), metal_name(key))
+    yield _stated(rig, "metal_gradient_k", "Scale, from probe to metal", "stage")
     yield _alpha(rig.scale, "scale.alpha", "Scale", "stage", drifts=False)
     if (value := rig.scale.compressibility_ppm_per_hpa) or rig.scale.compressibility_uncertainty:
         name, spread = "scale.compressibility", rig.scale.compressibility_uncertainty
@@ -161,26 +205,50 @@ def _added(rig: Rig) -> Iterator[Term]:
 
 
 def _environment(rig: Rig, scene: Scene) -> Iterator[Term]:
+    test = standing(rig, scene)
+    # A drift test covers the stage's growth only over the part of the travel that it has seen.
     if rig.scale:
-        # A drift test covers this only at the position where it was made.
         yield _alpha(rig.scale, "scale.alpha_drift", "Scale's growth in the run", "eve", drifts=True)
-    if test := rig.uncertainty.drift_test:
+    elif not (test.seen_mm and test.seen_mm[0] <= scene.ends_mm[0] and scene.ends_mm[1] <= test.seen_mm[1]):
+        yield _stated(rig, "expansion_change_ppm", "Stage's growth in the run", "eve", "slowly", drifts=True)
+    if test.range_nm:
         found = Input("eve", test.range_nm / math.sqrt(12), "rectangular")
-        yield Term("eve", "Drift test", "eve", "uncertainty.drift_test", "nm", found, "by_point", drifts=True)
-        return
+        yield Term("eve", "Drift test", "eve", "uncertainty.drift_test", "nm", found, "slowly", drifts=True)
+    if test.seen_mm is None:
+        yield from _estimates(rig, scene)
+    if not test.saw_self_heating:
+        yield _stated(
+            rig, "air_gradient_change_k", "Air, from sensor to beam, its change", "eve", "slowly", True
+        )
+        for probe in _probes(rig):
+            label = f"From probe {probe} to its metal, its change"
+            term = _stated(rig, "metal_gradient_change_k", label, "eve", "slowly", drifts=True)
+            yield _renamed(term, f"{metal_name(probe_key(probe))}.gradient")
+
+
+def _probes(rig: Rig) -> list[str]:
+    return list(dict.fromkeys(part.probe for part in (*rig.loop, rig.scale) if part))
+
+
+def _estimates(rig: Rig, scene: Scene) -> Iterator[Term]:
+    """What a drift test measures."""
     yield _stated(rig, "turbulence_nm", "Turbulence and noise", "eve", "by_point", drifts=True)
     if not rig.loop:
-        yield Term("eve", "Growth of the set-up", "eve", "uncertainty.drift_test", "nm", None, drifts=True)
+        yield Term("growth", "Growth of the set-up", "eve", "uncertainty.drift_test", "nm", None, drifts=True)
     for number, part in enumerate(rig.loop, 1):
         yield _alpha(part, f"loop[{number}].alpha", part.name, "eve", drifts=True)
         if part.lag_s:
-            name, spread = f"loop[{number}].lag", part.lag_uncertainty
-            lag = spread.as_input(name, part.lag_s) if spread else None
-            yield Term(name, f"{part.name}, lag", "eve", f"{name}_uncertainty", "s", lag, drifts=True)
-    for probe in dict.fromkeys(part.probe for part in (*rig.loop, rig.scale) if part):
-        term = _change(rig, scene, probe_key(probe), f"Probe {probe}", "eve")
-        # An air probe that also stands for the metal is counted once more here, for its effect on the metal.
-        yield term if probe_key(probe) not in _AIR else _renamed(term, f"{term.name}.metal")
+            yield _lag(part, f"loop[{number}].lag", part.name)
+    if rig.scale and rig.scale.lag_uncertainty:
+        yield _lag(rig.scale, "scale.lag", "Scale")
+    for probe in _probes(rig):
+        key = probe_key(probe)
+        yield _renamed(_change(rig, scene, key, f"Probe {probe}", "eve"), f"{metal_name(key)}.change")
+
+
+def _lag(part: Metal, name: str, label: str) -> Term:
+    lag = part.lag_uncertainty.as_input(name, part.lag_s) if part.lag_uncertainty else None
+    return Term(name, f"{label}, lag", "eve", f"{name}_uncertainty", "s", lag, drifts=True)
 
 
 def _renamed(term: Term, name: str) -> Term:

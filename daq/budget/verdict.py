@@ -1,13 +1,11 @@
 """The `verdict` of a result document."""
 
-from collections.abc import Mapping
-from dataclasses import asdict
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
 from typing import Any
 
-from daq.analysis.verdict import judge, overall, rule_name
-
-VOIDING_ALARMS = ("refractometer_disagrees", "equation_out_of_range", "room_changing")
-"""Under these the budget's inputs do not hold."""
+from daq.analysis.doubt import Doubt, Effect, allowance_nm, touching
+from daq.analysis.verdict import Judgement, judge, overall, rule_name
 
 
 def verdict_document(
@@ -15,20 +13,11 @@ def verdict_document(
     guard_band: float,
     values_nm: Mapping[str, float | None],
     uncertainty: Mapping[str, Any] | None,
-    doubt: str = "",
+    doubts: Sequence[Doubt] = (),
 ) -> dict[str, Any]:
-    """`doubt` is a reason, beyond the budget, why nothing can be decided."""
-    budget = uncertainty or {}
-    intervals = (budget.get("monte_carlo") or {}).get("intervals", {})
+    """Each U of `uncertainty` already holds the sizes of the doubts."""
     judgements = {
-        key: judge(
-            limit_nm,
-            values_nm[key],
-            budget.get(f"U_{key}"),
-            guard_band,
-            intervals.get(key),
-            doubt or (_budget_doubt(budget, key.removesuffix("_nm")) if guard_band else ""),
-        )
+        key: _judged(key, limit_nm, values_nm[key], (uncertainty or {}).get(f"U_{key}"), guard_band, doubts)
         for key, limit_nm in limits_nm.items()
     }
     return {
@@ -39,11 +28,20 @@ def verdict_document(
     }
 
 
-def _budget_doubt(budget: Mapping[str, Any], parameter: str) -> str:
-    """A term that was not evaluated may be of any size."""
-    missing = [term["name"] for term in budget.get("not_evaluated", ()) if parameter in term["enters"]]
-    return (
-        f"its uncertainty lacks {len(missing)} term{'s' * (len(missing) > 1)}: {'; '.join(missing)}"
-        if missing
-        else ""
-    )
+def _judged(
+    key: str,
+    limit_nm: float,
+    value_nm: float | None,
+    U_nm: float | None,
+    guard_band: float,
+    doubts: Sequence[Doubt],
+) -> Judgement:
+    effects: list[Effect] = ["voids", "no_verdict", "incomplete"] if guard_band else ["voids", "no_verdict"]
+    bar = next((doubt.message for effect in effects for doubt in touching(doubts, key, effect)), "")
+    found = judge(limit_nm, value_nm, U_nm, guard_band, doubt=bar)
+    # A lab may agree to share the risk of its uncertainty, but not that of a fault which the run has shown.
+    least_nm = allowance_nm(doubts, key)
+    if found.decision != "undecided" and judge(limit_nm, value_nm, least_nm).decision == "undecided":
+        reason = "nearer to the limit than the size of the doubts"
+        return replace(found, decision="undecided", reason=reason)
+    return found

@@ -7,6 +7,8 @@ from typing import Literal
 import numpy as np
 
 from daq.analysis.comparison import Entry, Floats
+from daq.analysis.doubt import allowance_nm, parameters_of
+from daq.analysis.doubt_list import doubts_of
 from daq.analysis.iso230_2_trials import parameters_of_trials
 from daq.analysis.points import Point, by_target, target_key
 from daq.budget.effects import Effect, effects_in_run
@@ -18,7 +20,7 @@ Shared = Literal["all", "instruments", "none"]
 CURVE = "Error curve"
 _PARAMETERS = ("A", "E", "M", "R", "B")
 _OF_THE_SETUP = ("misalignment", "setup")
-_OF_THE_DAY = "expansion_ppm"
+_OF_THE_DAY = ("expansion_ppm", "air_gradient_k", "metal_gradient_k")
 _NUMBERS, _FEWEST_TRIALS, _MOST_TRIALS = 400_000, 100, 4000
 
 
@@ -47,10 +49,9 @@ class _Errors:
                 f"run {run.name} states no uncertainty; fill in [uncertainty] in its rig file, and reprocess it"
             )
         self._run, self._values_nm = run, np.array([point.deviation_nm for point in points])
-        effects = effects_in_run(
-            run.stored.rig, [p.target_mm for p in points], [p.conditions for p in run.measured]
-        )
-        self._fixed = {_key(run, one, shared): one.nm for one in effects if one.varies == "never"}
+        effects = effects_in_run(run.stored.rig, run.stored.run, run.measured)
+        self._fixed = {_key(run, one, shared): one.nm for one in effects if one.varies in ("never", "slowly")}
+        self._doubts = doubts_of(run.stored.result)
         places = {
             place: i for i, place in enumerate({(target_key(p.target_mm), p.direction): 0 for p in points})
         }
@@ -105,13 +106,18 @@ class _Errors:
     def _result(
         self, name: str, mm: float | None, value: float, parts: Mapping[str, float], own: float
     ) -> Result:
+        # The curve's points are differences of means, as E is. A doubt's size is a bound, and counts as a U.
+        keys = parameters_of("E") if name == CURVE else [f"{name}_nm"]
+        own += (max(allowance_nm(self._doubts, key) for key in keys) / 2) ** 2
         u, run = math.sqrt(own + sum(part**2 for part in parts.values())), self._run
         entry = Entry(run.name, value, u, parts, day=run.stored.run.started_at.timestamp() / 86_400)
         return Result(entry, name, mm, "nm", f"run {run.name}")
 
 
 def _key(run: Measured, effect: Effect, shared: Shared) -> str:
-    own = shared == "none" or effect.key == _OF_THE_DAY or (shared != "all" and effect.group in _OF_THE_SETUP)
+    if effect.varies == "slowly":
+        return f"{run.name}: drift of {effect.key}"
+    own = shared == "none" or effect.key in _OF_THE_DAY or (shared != "all" and effect.group in _OF_THE_SETUP)
     return f"{run.name if own else run.rig}: {effect.key}"
 
 
@@ -144,6 +150,11 @@ def _sharing(each: Sequence[Measured], shared: Shared) -> Iterator[Note]:
 
 
 def _gaps(each: Sequence[Measured]) -> Iterator[Note]:
+    for one in each:
+        for doubt in doubts_of(one.stored.result):
+            if doubt.effect == "widens":
+                message = f"the uncertainty of {one.name} is widened for a doubt: {doubt.message.rstrip('.')}"
+                yield {"code": doubt.code, "message": message}
     if names := [one.name for one in each if not one.stored.result["uncertainty"]["complete"]]:
         message = f"the budget of {', '.join(names)} leaves terms out, so En may be too large"
         yield {"code": "budget_incomplete", "message": message}

@@ -3,9 +3,10 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from daq.analysis.doubt_list import INCOMPLETE_RUN, NOT_EVALUATED, doubts_of
 from daq.analysis.points import DIRECTIONS, Direction, Point, target_key
 from daq.errors import InputError
-from daq.kinds.positioning.result import doubt_of, kept_points
+from daq.kinds.positioning.result import kept_points
 from daq.runs.stored import StoredRun
 from daq.store.records import MeasuredPoint
 
@@ -75,10 +76,13 @@ def _whole(stored: StoredRun) -> Measured:
     run = stored.run
     if run.kind != "iso230-2":
         raise InputError(f"run {run.run_id} is a {run.kind} test; only positioning tests can be compared")
+    for doubt in doubts_of(stored.result):
+        unknown = doubt.effect in ("voids", "incomplete") and doubt.code != NOT_EVALUATED
+        if unknown or doubt.code == INCOMPLETE_RUN.code:
+            raise InputError(
+                f"run {run.run_id} cannot be used: {doubt.message[:1].lower()}{doubt.message[1:]}"
+            )
     measured = [point for point in stored.points() if point.counts]
-    slipped = any(one["code"] == "count_slipped" for one in stored.result["departures"])
-    if doubt := doubt_of(run, stored.rig, measured, slipped):
-        raise InputError(f"run {run.run_id} cannot be used: {doubt}")
     return Measured(stored, measured, kept_points(measured))
 
 

@@ -176,6 +176,8 @@ class Air(Section):
     pressure_pa: Sensor
     humidity_pct: Sensor
     co2_ppm: Sensor = Sensor(value=450.0)
+    altitude_m: float | None = Field(None, ge=-500, le=6000)
+    """Of the rig above the sea. The pressure is held against it."""
 
 
 class Geometry(Section):
@@ -191,6 +193,8 @@ class Metal(Section):
     alpha_uncertainty: Spread | None = None
     lag_s: float = Field(0.0, ge=0, le=36_000)
     """The time constant with which the metal follows its probe."""
+    lag_uncertainty: Spread | None = None
+    identified_from: str | None = Field(None, max_length=200)
 
 
 class Scale(Metal):
@@ -211,8 +215,6 @@ class Member(Metal):
     name: str
     length_mm: Positive
     sign: Sign
-    lag_uncertainty: Spread | None = None
-    identified_from: str | None = Field(None, max_length=200)
 
 
 class Defaults(Section):
@@ -233,6 +235,8 @@ class Limits(Section):
     least_overrun_mm: Overrun | None = None
     """How far the default overrun may be shortened for targets near the ends of the travel."""
     refractometer_ppm: Positive = 0.2
+    probes_k: Positive = 2.0
+    """How far a thermometer may be from all the others."""
     air_temperature_c: Range | None = None
     air_pressure_pa: Range | None = None
     air_humidity_pct: Range | None = None
@@ -246,6 +250,8 @@ class Limits(Section):
 class Rig(Section):
     name: Name
     simulated: bool = False
+    examples: list[Annotated[str, Field(max_length=100)]] | None = Field(None, max_length=50)
+    """The keys that still hold a template's values."""
     laser: Laser
     refractometer: Refractometer | None = None
     axes: dict[Name, FurtherAxis] = {}
@@ -312,10 +318,9 @@ class Rig(Section):
         for name, axis in self.rows:
             if users.setdefault(axis, name) != name:
                 raise ValueError(f"axes.{name}.axis: {users[axis]} is already measured on that axis")
-        if self.scale and self.uncertainty.expansion_ppm:
-            raise ValueError(
-                "uncertainty.expansion_ppm: with a [scale], give scale.alpha_uncertainty instead"
-            )
+        for key in ("expansion_ppm", "expansion_change_ppm"):
+            if self.scale and getattr(self.uncertainty, key):
+                raise ValueError(f"uncertainty.{key}: with a [scale], give scale.alpha_uncertainty instead")
         stated = "speed_mm_s" in self.defaults.model_fields_set
         if stated and self.defaults.speed_mm_s > self.stage.max_speed_mm_s:
             raise ValueError("defaults.speed_mm_s: it is above stage.max_speed_mm_s")

@@ -117,10 +117,18 @@ class DriftTest(Section):
     date: Day
     duration_s: Positive
     position_mm: float
+    other_position_mm: float | None = None
+    exercise_s: Positive | None = None
     average_s: Positive | None = None
     swing_k: Size | None = None
     settings: str | None = Field(None, max_length=64)
     valid_days: Positive = 90.0
+
+    @property
+    def span_mm(self) -> tuple[float, float]:
+        """The part of the travel that it has seen."""
+        other_mm = self.position_mm if self.other_position_mm is None else self.other_position_mm
+        return min(self.position_mm, other_mm), max(self.position_mm, other_mm)
 
 
 class Expected(Section):
@@ -148,10 +156,17 @@ class Uncertainty(Section):
     cyclic_nm: Absolute | None = None
     turbulence_nm: Absolute | None = None
     expansion_ppm: Absolute | None = None
+    expansion_change_ppm: Absolute | None = None
+    air_gradient_k: Absolute | None = None
+    air_gradient_change_k: Absolute | None = None
+    metal_gradient_k: Absolute | None = None
+    metal_gradient_change_k: Absolute | None = None
     beam_offset_mm: Size | None = None
     aligned_over_mm: Positive | None = None
     abbe_offset_mm: Size | None = None
     angle_um_per_m: Size | None = None
+    known_offset_mm: Size | None = None
+    angle_scatter_um_per_m: Absolute | None = None
     lines: list[BudgetLine] = Field([], max_length=200)
     drift_test: DriftTest | None = None
     expected: Expected = Expected()

@@ -13,6 +13,7 @@ from daq.analysis.table_design import (
     applied_table,
     cautions,
     design,
+    doubted,
     scatter_nm,
     source_of,
 )
@@ -75,7 +76,7 @@ def table_file(result: Result, request: Request, stage: Stage | None = None) -> 
         "predicted": after,
         "scatter_nm": scatter_nm(result),
         "notes": [*cautions(result), *[_LITTLE] * little, *remarks, written.loading, _CONTROLLER],
-        "warnings": [*warnings, *wrong_unit],
+        "warnings": [*doubted(result), *warnings, *wrong_unit],
     }
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from daq.acquisition.compensator import TRACKER_CHANNEL, Compensator, Reading
+from daq.analysis.doubt_list import VOID, doubts_of
 from daq.clock import iso
 from daq.config.rig import REFRACTOMETER, Rig
 from daq.runs.stored import StoredRun
@@ -57,9 +58,14 @@ def further_axes(stored: StoredRun) -> list[str]:
 def point_rows(stored: StoredRun) -> Rows:
     """Those that count, so that the table gives the run's own result."""
     yield POINT_COLUMNS
+    voids = [
+        VOID + doubt.code
+        for doubt in doubts_of(stored.result)
+        if doubt.effect == "voids" and doubt.parameters
+    ]
     for point in stored.points():
         if point.counts:
-            row = point.document(stored.run) | {"alarms": " ".join(point.alarms)}
+            row = point.document(stored.run) | {"alarms": " ".join([*point.alarms, *voids])}
             yield [row[column] for column in POINT_COLUMNS]
 
 

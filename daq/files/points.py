@@ -7,6 +7,7 @@ from decimal import Decimal
 from pathlib import Path
 from typing import NamedTuple
 
+from daq.analysis.doubt_list import VOID
 from daq.analysis.points import Direction, Point, target_key
 from daq.files.point_formats.keysight import read_keysight
 from daq.files.point_formats.pass_columns import EXAMPLE, Pass, is_pass, read_passes
@@ -79,6 +80,7 @@ def _of_table(table: Table) -> PointsTable:
         for one, value_nm in zip(passes, values_nm, strict=True)
     ]
     _check_unique(table, [row for row in table.rows for _ in passes], points)
+    _refuse_void(table)
     return PointsTable(points, _simulated(table))
 
 
@@ -135,6 +137,14 @@ def _recognised(cells: Sequence[str]) -> int:
     if any(re.search(r"\d", cell) or UNITS.keys() & words(cell) for cell in passes):
         return max(2 * len(roles), 7)
     return 2 * len(roles) + bool(passes) if len(roles) > 1 or passes else 0
+
+
+def _refuse_void(table: Table) -> None:
+    for place in (place for place, heading in enumerate(table.header.cells) if heading == "alarms"):
+        for row in table.rows:
+            if marks := [word for word in row.cells[place].split() if word.startswith(VOID)]:
+                cause = f"it was exported from a run that must not be used ({marks[0]})"
+                raise table.error(row, f"{cause}; to evaluate it all the same, delete the column alarms")
 
 
 def _simulated(table: Table) -> bool:

@@ -18,4 +18,5 @@ def evaluate_file(path: Path) -> tuple[dict[str, Any], list[Point]]:
         "outcome": "completed",
         "simulated": simulated,
         **document,
+        "doubts": [],
     }, points

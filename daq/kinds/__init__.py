@@ -35,7 +35,7 @@ def kind_named(name: str | None) -> Kind:
 
 def view_of(report: "Report") -> "View[Any]":
     kind = kind_named(report.run.kind)
-    return kind.view(report, kind.result.model_validate(report.result))
+    return kind.view(report, kind.result.model_validate(report.judged))
 
 
 def plan_from(data: object, source: str) -> Plan:

@@ -158,7 +158,13 @@ class Result(Message):
     notes: list[Reason] = Field([], description="What to know when reading the figures")
     targets: list[dict[str, Any]] = []
     departures: list[Reason] = Field([], description="Where the test departs from the standard")
-    uncertainty: dict[str, Any] | None = Field(None, description="Expanded with k = 2, and its contributions")
+    doubts: list[dict[str, Any]] = Field(
+        [], description="Why the result may be wrong: code, message and effect"
+    )
+    sampling: dict[str, list[float] | None] = Field(
+        {}, description="For each R, what few approaches leave open"
+    )
+    uncertainty: dict[str, Any] | None = Field(None, description="Expanded to 95 %, and its contributions")
     verdict: dict[str, Any] | None = Field(None, description="Where the plan has a specification")
     drift_corrected: dict[str, Any] | None = Field(
         None, description="Where the plan asks for drift correction"

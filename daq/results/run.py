@@ -4,6 +4,8 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from daq.analysis.doubt import Doubt
+
 
 class Record(BaseModel):
     """A part of a result document. Keys that a later version added are kept."""
@@ -27,6 +29,9 @@ class Result(Record):
     """The base of each kind's own part of the document."""
 
     departures: list[Remark] = Field([], description="Where the test departs from its method")
+    doubts: list[Doubt] = Field(
+        [], description="Why the result may be wrong, and what follows from each reason"
+    )
 
 
 class Truth(Record):

@@ -28,6 +28,7 @@ class MissingTerm(Record):
     name: str
     key: str = ""
     enters: list[str]
+    advice: str = ""
 
 
 class MonteCarlo(Record):
@@ -40,6 +41,7 @@ class Uncertainty(Record):
 
     k: int = 2
     complete: bool = True
+    formulas_nm: dict[str, float | None] = {}
     conditions: Conditions | None = None
     groups: dict[str, float | None] = {}
     uncompensated_drift_nm: float | None = None
@@ -55,10 +57,6 @@ class Uncertainty(Record):
     def interval_nm(self, key: str) -> list[float] | None:
         """The Monte Carlo's 95 % interval."""
         return self.monte_carlo.intervals.get(key) if self.monte_carlo else None
-
-    def lacks_a_term(self, key: str) -> bool:
-        missing = any(key.removesuffix("_nm") in term.enters for term in self.not_evaluated)
-        return missing and bool(self.expanded_nm(key))
 
 
 class Judgement(Record):

@@ -1,12 +1,16 @@
 """A record of consecutive good samples, for the tests that look at single samples and not at averages."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from daq.analysis.doubt import Doubt
+from daq.analysis.doubt_list import alarm_doubts
+from daq.config.rig import Rig
 from daq.metrology.compensation import NM_PER_MM, Correction
 from daq.metrology.cyclic import Cyclic
 from daq.results.run import Remark
@@ -41,6 +45,8 @@ class Capture:
     """Each compensated position minus the point's target."""
     cycles: NDArray[np.float64]
     """Each count as the board gave it, in heterodyne cycles."""
+    largest_jump_nm: float = 0.0
+    """The most by which one new sensor reading moved the position."""
 
     def board_error_nm(self, start: int = 0, stop: int | None = None) -> float:
         """The most by which the board can be off among these samples; 0 if it interpolated throughout."""
@@ -57,6 +63,12 @@ def coarse_departure(error_nm: float, spoilt: str) -> Remark:
     )
 
 
+def doubts_about(departures: Sequence[Remark], alarms: Iterable[str], rig: Rig) -> list[Doubt]:
+    """Those of any test that is made of captures."""
+    coarse = [Doubt(one.code, one.message, "voids") for one in departures if one.code == "board_coarse"]
+    return coarse + alarm_doubts(alarms, rig.refractometer is not None)
+
+
 def capture_of(point: MeasuredPoint, pieces: Sequence[Piece]) -> Capture:
     """No bit depends on how the samples came in blocks."""
     cycles, deviations_nm = [piece.counts / piece.counts_per_cycle for piece in pieces], []
@@ -67,6 +79,17 @@ def capture_of(point: MeasuredPoint, pieces: Sequence[Piece]) -> Capture:
         error = piece.cyclic.cycles(piece.counts, piece.counts_per_cycle) if piece.cyclic else 0.0
         deviations_nm.append((offset_mm + (part - datum - error) * piece.correction.mm_per_cycle) * NM_PER_MM)
     mark = point.conditions[MARK]
-    return Capture(
-        point, mark["rate_hz"], mark["notes"], np.concatenate(deviations_nm), np.concatenate(cycles)
-    )
+    whole = (np.concatenate(deviations_nm), np.concatenate(cycles))
+    return Capture(point, mark["rate_hz"], mark["notes"], *whole, _largest_jump_nm(pieces))
+
+
+def _largest_jump_nm(pieces: Sequence[Piece]) -> float:
+    jumps_mm = [0.0]
+    for before, after in pairwise(piece for piece in pieces if len(piece.counts)):
+        assert before.correction
+        assert after.correction
+        cycles = int(after.counts[0]) / after.counts_per_cycle
+        jumps_mm.append(
+            abs(after.correction.at(cycles).position_mm - before.correction.at(cycles).position_mm)
+        )
+    return max(jumps_mm) * NM_PER_MM

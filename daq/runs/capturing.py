@@ -195,7 +195,7 @@ def _finished(
 ) -> Capture:
     first, pieces = capturing.parts[0], capturing.pieces()
     average = average_of(pieces)
-    fields = compensated_fields(average, place.target_mm)
+    fields = compensated_fields(average, place.target_mm, recording.datum_s)
     fields["conditions"][MARK] = {"rate_hz": first.rate_hz, "notes": dict(notes)}
     nm_per_count = abs(average.correction.mm_per_cycle) * NM_PER_MM / first.counts_per_cycle
     if stretches := capturing.coarse_stretches(nm_per_count):

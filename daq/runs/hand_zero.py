@@ -19,11 +19,11 @@ async def zero_by_hand(station: Station, shown_mm: float | None) -> None:
 
 
 class _ByLaserAlone(Measuring):
-    async def average(self) -> Window:
+    async def average(self, not_before_s: float = 0.0) -> Window:
         """No controller says that the axis stands, so a steady window must."""
         doubt = ""
         for _ in range(self.station.rig.limits.retries + 1):
-            window = await self._good_window(time.monotonic() + self.settings.dwell_s)
+            window = await self._good_window(max(not_before_s, time.monotonic() + self.settings.dwell_s))
             await self.station.environment.catch_up(window.start_s + window.duration_s)
             if not (doubt := self._doubt(window)):
                 return window

@@ -107,7 +107,9 @@ def stored_history(
     events = [event for event in archive.events(run.run_id) if event.level != "info"]
     time_s = max([time_s, *((event.time - run.started_at).total_seconds() for event in events)])
     return History(
-        _evaluator(archive, run, archive.each_point(run.run_id) if points is None else points, rig),
+        _evaluator(
+            archive, run, archive.each_point(run.run_id, closures=True) if points is None else points, rig
+        ),
         events,
         sample,
         state,

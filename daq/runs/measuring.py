@@ -14,7 +14,7 @@ from daq.config.rig import LASER, STAGE, Defaults, Laser, Rig
 from daq.metrology.compensation import NM_PER_MM, Datum
 from daq.runs.plan import run_up_mm
 from daq.runs.recording import Recording
-from daq.store.records import MeasuredPoint
+from daq.store.records import BOARD_ERROR, SHIFT, MeasuredPoint
 
 _RATIO_TOLERANCE = 0.2
 """Wide enough for backlash in a short move, and narrow enough to tell one optics factor from the next."""
@@ -24,7 +24,8 @@ _SHIFT_SHARE = 0.05
 """Of `steady_nm`. Vibration averages out of a window, and a compensation that lags the room does not."""
 _SHIFT_PPM = 0.02
 """More for each length from the datum: no index equation is better than this."""
-_ROOM_CHANGING = "room_changing"
+_ROOM_CHANGING, _TOO_COARSE = "room_changing", "board_too_coarse"
+_RETAKES = 3
 
 
 class Measuring:
@@ -41,10 +42,10 @@ class Measuring:
         await self.move(run_up_mm(target_mm, direction, self.settings.overrun_mm))
         await self.move(target_mm)
 
-    async def average(self) -> Window:
+    async def average(self, not_before_s: float = 0.0) -> Window:
         """A window throughout which the stage stood on its target and every reading was good."""
         axis, settings = self.station.axis, self.settings
-        not_before_s, doubt = 0.0, ""
+        doubt = ""
         for _ in range(self.station.rig.limits.retries + 1):
             if doubt:
                 self.station.alarms.emit("warning", "window_retried", f"a window is taken again: {doubt}")
@@ -58,6 +59,18 @@ class Measuring:
                 return window
             not_before_s = time.monotonic()
         raise Trouble(Alarm("unsteady", LASER, f"no steady window at this target: {doubt}", Effect.PAUSE))
+
+    async def calm_average(self) -> Window:
+        """The same, taken again if the compensation moved meanwhile, unless that has just failed to help."""
+        window = await self.average()
+        for _ in range(0 if self._shifted else min(_RETAKES, self.station.rig.limits.retries)):
+            correction = self.station.compensator.correction
+            if correction is None or not (shift_nm := self._shift_nm(window, correction.datum)):
+                break
+            message = f"a window is taken again: the compensation moved by {shift_nm:.0f} nm during it"
+            self.station.alarms.emit("warning", "window_retried", message)
+            window = await self.average(time.monotonic())
+        return window
 
     def _doubt(self, window: Window) -> str:
         flicker_nm = abs(window.flicker_cycles * self._mm_per_cycle) * NM_PER_MM
@@ -80,15 +93,22 @@ class Measuring:
         window = await self.average()
         assert window.conditions
         datum = Datum(position_mm, window.average.cycles, window.conditions)
-        self._datum_shifted = self._room_changed(window, datum, "the datum")
+        self._datum_shifted = bool(self._room_changed(window, datum, "the datum"))
         self.station.laser.zero(position_mm, window)
 
-    def _alarms_of(self, window: Window) -> list[str]:
-        """The codes that the point from this window carries."""
-        correction = self.station.compensator.correction
-        changed = correction is not None and self._room_changed(window, correction.datum, "a point")
-        codes = {alarm.code for alarm in self.station.alarms.active}
-        return sorted(codes | {_ROOM_CHANGING} if changed or self._datum_shifted else codes)
+    def _alarms_of(self, window: Window) -> tuple[list[str], dict[str, float]]:
+        """The codes that the point from this window carries, and their sizes in nm."""
+        station, sizes_nm = self.station, {}
+        codes = {alarm.code for alarm in station.alarms.active}
+        correction = station.compensator.correction
+        shift_nm = self._room_changed(window, correction.datum, "a point") if correction else 0.0
+        if shift_nm or self._datum_shifted:
+            codes.add(_ROOM_CHANGING)
+            sizes_nm[SHIFT] = shift_nm
+        if station.alarms.is_active(_TOO_COARSE, LASER) and (latest := station.laser.latest):
+            cycles = latest.rest_error / latest.counts_per_cycle
+            sizes_nm[BOARD_ERROR] = abs(cycles * self._mm_per_cycle) * NM_PER_MM
+        return sorted(codes), sizes_nm
 
     def point(
         self,
@@ -101,8 +121,10 @@ class Measuring:
     ) -> MeasuredPoint:
         if not self.station.laser.zeroed:
             raise Trouble(Alarm("not_zeroed", LASER, "the laser has lost its datum", Effect.PAUSE))
-        fields = compensated_fields(window.average, target_mm)
+        fields = compensated_fields(window.average, target_mm, recording.datum_s)
         self.station.agreement.require(target_mm + fields["deviation_nm"] / NM_PER_MM, target_mm)
+        alarms, sizes_nm = self._alarms_of(window)
+        fields["conditions"] |= sizes_nm
         return MeasuredPoint(
             first_sample=recording.sample(window.first),
             samples=window.average.samples,
@@ -113,7 +135,7 @@ class Measuring:
             cycle=cycle,
             direction=direction,
             range_nm=self.range_nm(window),
-            alarms=self._alarms_of(window),
+            alarms=alarms,
             **fields,
         )
 
@@ -137,17 +159,23 @@ class Measuring:
             seen = f"it moved {moved_mm:{form}} mm and the laser read {ratio * moved_mm:{form}} mm"
             raise Trouble(stage_fault(code, f"{seen}: {advice}"))
 
-    def _room_changed(self, window: Window, datum: Datum, what: str) -> bool:
-        """The truth lies between the readings before and after a window, so their difference bounds the lag."""
+    def _shift_nm(self, window: Window, datum: Datum) -> float:
+        """The truth lies between the readings before and after a window, so their difference bounds the lag.
+
+        0 if it is within what is allowed.
+        """
         assert window.conditions
         shift_nm = abs(self.station.compensator.shift_nm(datum, window.conditions, window.average.cycles))
         length_mm = abs((window.average.cycles - datum.cycles) * self._mm_per_cycle)
-        allowed_nm = _SHIFT_SHARE * self.settings.steady_nm + _SHIFT_PPM * length_mm
-        before, self._shifted = self._shifted, shift_nm > allowed_nm
+        return shift_nm if shift_nm > _SHIFT_SHARE * self.settings.steady_nm + _SHIFT_PPM * length_mm else 0.0
+
+    def _room_changed(self, window: Window, datum: Datum, what: str) -> float:
+        shift_nm = self._shift_nm(window, datum)
+        before, self._shifted = self._shifted, bool(shift_nm)
         if self._shifted and not before:
             message = f"the compensation moved by {shift_nm:.0f} nm while {what} was measured"
             self.station.alarms.emit("alarm", _ROOM_CHANGING, message, subject="air")
-        return self._shifted
+        return shift_nm
 
     async def _good_window(self, not_before_s: float) -> Window:
         """Waits out late readings and gaps. If they last, an alarm of their own pauses the run."""
@@ -175,7 +203,7 @@ def checking_end_mm(
     return back_mm if cramped else ahead_mm
 
 
-def compensated_fields(average: Average, target_mm: float) -> dict[str, Any]:
+def compensated_fields(average: Average, target_mm: float, datum_s: float = 0.0) -> dict[str, Any]:
     """The fields of a point that depend on the compensation."""
     mean, correction = average.breakdown(), average.correction
     return {
@@ -188,6 +216,8 @@ def compensated_fields(average: Average, target_mm: float) -> dict[str, Any]:
             "now": dict(correction.now.sensors),
             "datum": dict(correction.datum.conditions.sensors),
             "datum_mm": correction.datum.position_mm,
+            "datum_s": datum_s,
+            "index": correction.index,
         },
     }
 

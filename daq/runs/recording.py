@@ -49,6 +49,8 @@ class Recording:
         self.events = list(history.events)
         """The alarms and interruptions, for the result."""
         self.lost_samples = history.lost_samples
+        self.datum_s = 0.0
+        """When the laser was last zeroed."""
         self._dropped = Losses(station.alarms, IN_STORAGE)
         self._station = station
         self._writer = writer
@@ -161,7 +163,8 @@ class Recording:
             for key, lag in snapshot["lags"].items()
         }
         snapshot = {**snapshot, "lags": lags, "duration_s": window.duration_s}
-        self._put("datums", state=self._state(), time_s=self.time_s(window.start_s), snapshot=snapshot)
+        self.datum_s = self.time_s(window.start_s)
+        self._put("datums", state=self._state(), time_s=self.datum_s, snapshot=snapshot)
 
     def _take_event(self, event: Event) -> None:
         self.lost_samples += samples_lost(event)

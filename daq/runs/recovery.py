@@ -9,7 +9,7 @@ from pydantic import BaseModel
 
 from daq.acquisition.station import Station
 from daq.alarms import Event
-from daq.config.rig import STAGE, Member, Rig, Scale, Sensor
+from daq.config.rig import STAGE, Air, Member, Rig, Scale, Sensor
 from daq.runs.logbook import Logbook, stored_history
 from daq.runs.recording import History
 from daq.runs.states import Refused
@@ -20,7 +20,8 @@ _CRASH = {"code": "service_died", "message": "the service ended without closing 
 _MEASURING = ("air", "probes", "geometry", "loop", "scale", "refractometer", "axes")
 _REMARKS: dict[type, set[str]] = {
     Sensor: {"uncertainty", "change_uncertainty", "calibration", "calibration_due"},
-    Scale: {"alpha_uncertainty", "compressibility_uncertainty"},
+    Air: {"altitude_m"},
+    Scale: {"alpha_uncertainty", "lag_uncertainty", "identified_from", "compressibility_uncertainty"},
     Member: {"alpha_uncertainty", "lag_uncertainty", "identified_from"},
 }
 """What says how well a setting is known, and changes no point."""

@@ -12,7 +12,7 @@ from daq.runs.capture import MARK, Capture, Piece, capture_of
 from daq.runs.capturing import average_of
 from daq.runs.measuring import compensated_fields
 from daq.store.queries import Archive
-from daq.store.records import Block, MeasuredPoint
+from daq.store.records import BOARD_ERROR, CLOSURE, SHIFT, Block, MeasuredPoint
 
 
 class _Past:
@@ -28,6 +28,7 @@ class _Past:
         self._next = next(self._rows, None)
         self._state = 0
         self._unbroken = False
+        self.datum_s = 0.0
         self._good_s: dict[str, float | None] = {}
 
     def advance(self, state: int, time_s: float) -> None:
@@ -52,6 +53,7 @@ class _Past:
             self.compensator.restore(snapshot)
         except ValueError as error:
             raise InputError(f"this rig does not fit the stored run: {error}") from None
+        self.datum_s = time_s
         self._good_s = {**dict.fromkeys(self.compensator.values, time_s), **self._good_s}
         if not self._frozen:
             self._require_fresh(time_s)
@@ -85,12 +87,12 @@ class _Blocks:
 
 def replay(archive: Archive, run_id: str, rig: Rig, frozen: bool = False) -> list[MeasuredPoint]:
     """With `frozen`, the compensation keeps the values that it had when the laser was zeroed."""
-    return list(each_replayed(archive, run_id, rig, frozen))
+    return [one for one in each_replayed(archive, run_id, rig, frozen) if CLOSURE not in one.conditions]
 
 
 def each_replayed(archive: Archive, run_id: str, rig: Rig, frozen: bool = False) -> Iterator[MeasuredPoint]:
     blocks, past = _Blocks(archive, run_id), _Past(archive, run_id, rig, frozen)
-    return (_again(blocks, point, past) for point in archive.each_point(run_id))
+    return (_again(blocks, point, past) for point in archive.each_point(run_id, closures=True))
 
 
 def captures(archive: Archive, run_id: str, rig: Rig) -> Callable[[MeasuredPoint], Capture]:
@@ -100,9 +102,10 @@ def captures(archive: Archive, run_id: str, rig: Rig) -> Callable[[MeasuredPoint
 
 
 def _again(blocks: _Blocks, point: MeasuredPoint, past: _Past) -> MeasuredPoint:
-    fields = compensated_fields(average_of(_pieces(blocks, point, past)), point.target_mm)
-    if MARK in point.conditions:
-        fields["conditions"][MARK] = point.conditions[MARK]
+    average = average_of(_pieces(blocks, point, past))
+    fields = compensated_fields(average, point.target_mm, past.datum_s)
+    live = point.conditions
+    fields["conditions"] |= {key: live[key] for key in (MARK, CLOSURE, SHIFT, BOARD_ERROR) if key in live}
     return replace(point, **fields)
 
 

@@ -17,11 +17,13 @@ def result_document(run: Run, rig: Rig, revision: int, history: History) -> dict
         for name, told in run.instruments.items()
         for line in told.get("cautions", "").splitlines()
     ]
+    own = history.evaluator.evaluate(run, rig).document()
     return {
         **summary(run),
         "revision": revision,
         "software_version": run.software_version,
-        **history.evaluator.evaluate(run, rig).document(),
+        **own,
+        "doubts": own.get("doubts", []),
         "plan": run.plan,
         "instruments": run.instruments,
         **({"cautions": cautions} if cautions else {}),

@@ -16,7 +16,7 @@ from daq.store import codec
 from daq.store import schema as t
 from daq.store.database import Database
 from daq.store.excerpts import Excerpt
-from daq.store.records import Block, MeasuredPoint, Run, Span
+from daq.store.records import CLOSURE, Block, MeasuredPoint, Run, Span
 
 LIVE = 1
 """The revision that was measured live. Reprocessing adds 2, 3 and so on."""
@@ -79,11 +79,14 @@ class Archive:
     def points(self, run_id: str, revision: int = LIVE) -> list[MeasuredPoint]:
         return list(self.each_point(run_id, revision))
 
-    def each_point(self, run_id: str, revision: int = LIVE) -> Iterator[MeasuredPoint]:
-        """In flat memory, for a drift test of days."""
+    def each_point(
+        self, run_id: str, revision: int = LIVE, closures: bool = False
+    ) -> Iterator[MeasuredPoint]:
+        """In flat memory. With `closures`, also the returns to the datum by which the run checked itself."""
         c, names = t.points.c, [field.name for field in fields(MeasuredPoint)]
         for row in self._pages(c.first_sample, 1000, c.run_id == run_id, c.revision == revision):
-            yield MeasuredPoint(*(row[name] for name in names))
+            if closures or CLOSURE not in row["conditions"]:
+                yield MeasuredPoint(*(row[name] for name in names))
 
     def next_revision(self, run_id: str) -> int:
         """Points without a result are left by a reprocessing that is under way, or was killed."""

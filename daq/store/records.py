@@ -12,6 +12,12 @@ from daq.analysis.iso230_2 import Direction
 from daq.clock import iso
 from daq.metrology.cyclic import Cyclic
 
+CLOSURE, SHIFT, BOARD_ERROR = "closure", "shift_nm", "board_error_nm"
+"""Keys of a point's `conditions` that only the live run knows, and that reprocessing carries over.
+
+They mark a return to the datum that the run made to check itself, and hold the sizes of two alarms.
+"""
+
 
 @dataclass(frozen=True)
 class Write:
@@ -61,7 +67,7 @@ class MeasuredPoint:
     range_nm: float
     alarms: list[str]
     conditions: dict[str, Any]
-    """The sensors' values `now` and at the `datum`, and `datum_mm`."""
+    """The sensors' values `now` and at the `datum`, `datum_mm`, the datum's time `datum_s`, and the air's `index`."""
     superseded: bool = False
     """Set when its cycle was interrupted and measured again."""
     reference: bool = False
@@ -70,6 +76,11 @@ class MeasuredPoint:
     @property
     def counts(self) -> bool:
         return not (self.superseded or self.reference)
+
+    @property
+    def datum(self) -> object:
+        """Equal for points that count from one zeroing."""
+        return self.conditions.get("datum_s"), self.conditions["datum"]
 
     @property
     def uncompensated_nm(self) -> float:

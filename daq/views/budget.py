@@ -1,14 +1,15 @@
 """The uncertainty budget of a result, and what it rests on."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
+from daq.analysis.doubt import PARAMETERS, Doubt
 from daq.results.uncertainty import Conditions, Uncertainty
 from daq.views.blocks import Fact, Facts, Grid, Notice, Section, detail, section
+from daq.views.doubts import LACKING, sizes, star
 from daq.views.units import (
     NOT_GIVEN,
     LengthUnit,
-    counted,
     duration,
     fixed,
     length,
@@ -17,7 +18,6 @@ from daq.views.units import (
     sentence,
     symbol,
 )
-from daq.views.verdict import LACKING, star
 
 _GROUPS = {
     "wavelength": "Wavelength",
@@ -35,28 +35,21 @@ _GROUPS = {
 }
 
 
-def incomplete(budget: Uncertainty) -> Notice | None:
-    if not budget.not_evaluated:
-        return None
-    text = (
-        f"It leaves out {counted(len(budget.not_evaluated), 'term')} that the rig file gives no input for, listed in "
-        "the budget. The true uncertainty may be much larger than U."
-    )
-    return Notice("warning", "The uncertainty is incomplete.", text)
-
-
 def warnings(budget: Uncertainty) -> Notice | None:
     found = [sentence(warning.message) for warning in budget.warnings]
     return Notice("warning", "Warnings", items=found) if found else None
 
 
-def sections(values: Mapping[str, float | None], budget: Uncertainty, unit: LengthUnit) -> list[Section]:
+def sections(
+    values: Mapping[str, float | None], budget: Uncertainty, doubts: Sequence[Doubt], unit: LengthUnit
+) -> list[Section]:
     """`values` has the parameters in the order in which they are shown."""
     if budget.conditions is None:
         return []
     return [
-        detail("Uncertainty budget", warnings(budget), *terms(budget)),
-        detail("Expanded uncertainties", _checked(values, budget, unit)),
+        detail("Uncertainty budget", *terms(budget)),
+        detail("Expanded uncertainties", _checked(values, budget, doubts, unit)),
+        sizes(doubts),
         section("Terms that were not evaluated", missing(budget)),
     ]
 
@@ -91,9 +84,13 @@ def _eve(budget: Uncertainty) -> str:
         return "Not measured: no drift test is on file, so it is estimated from the rig file’s inputs."
     name = f"drift test {test['run_id']}" if test["run_id"] else "a drift test with no run id"
     swing = "" if test["swing_k"] is None else f", with a temperature swing of {test['swing_k']:.3f} K"
+    places = " and ".join(
+        plain(mm) for key in ("position_mm", "other_position_mm") if (mm := test.get(key)) is not None
+    )
+    exercise = f", after {duration(test['exercise_s'])} of exercise" if test.get("exercise_s") else ""
     return (
         f"Measured in {name} on {test['date']}: a range of {length(test['range_nm'])} "
-        f"over {duration(test['duration_s'])} at {plain(test['position_mm'])} mm{swing}."
+        f"over {duration(test['duration_s'])} at {places} mm{exercise}{swing}."
     )
 
 
@@ -124,26 +121,39 @@ def _groups(budget: Uncertainty, unit: LengthUnit) -> Grid:
     return Grid(["Group", "Standard uncertainty"], rows, note=note, marked=marked)
 
 
-def _checked(values: Mapping[str, float | None], budget: Uncertainty, unit: LengthUnit) -> Grid:
-    rows, note = [], f"Values are in {unit.symbol}."
+def _checked(
+    values: Mapping[str, float | None], budget: Uncertainty, doubts: Sequence[Doubt], unit: LengthUnit
+) -> Grid:
+    rows, note = (
+        [],
+        f"Values are in {unit.symbol}. U is the wider of the two methods, plus the sizes of any doubts.",
+    )
     for key, value_nm in values.items():
         if value_nm is not None and (expanded := budget.expanded_nm(key)):
             value, shown = unit.with_uncertainty(value_nm, expanded)
-            interval = (
-                unit.interval(ends[0], ends[1], expanded) if (ends := budget.interval_nm(key)) else NOT_GIVEN
-            )
-            rows.append([symbol(key), value, shown + star(budget, key), interval])
+            formula = budget.formulas_nm.get(key)
+            by_formula = unit.with_uncertainty(value_nm, formula)[1] if formula else NOT_GIVEN
+            ends = budget.interval_nm(key)
+            interval = unit.interval(ends[0], ends[1], formula or expanded) if ends else NOT_GIVEN
+            rows.append([symbol(key), value, by_formula, interval, shown + star(doubts, key)])
     if check := budget.monte_carlo:
         note += (
             f" The interval comes from {check.trials} trials of the same model (JCGM 101), rounded outwards."
         )
-    if any(map(budget.lacks_a_term, values)):
-        note += f" {LACKING} Its interval lacks that term too."
-    return Grid(["Parameter", "Value", "U (k = 2)", "Monte Carlo 95 % interval"], rows, note=note)
+    if any(row[-1].endswith("*") for row in rows):
+        note += f" {LACKING}"
+    return Grid(["Parameter", "Value", "Formula (k = 2)", "Monte Carlo 95 % interval", "U"], rows, note=note)
 
 
 def missing(budget: Uncertainty) -> Grid:
-    rows = [[term.name, term.key, ", ".join(map(symbol, term.enters))] for term in budget.not_evaluated]
+    rows = [
+        [
+            term.name,
+            term.key,
+            "All" if len(term.enters) == len(PARAMETERS) else ", ".join(map(symbol, term.enters)),
+        ]
+        for term in budget.not_evaluated
+    ]
     return Grid(
         ["Term", "Key in rig.toml", "Missing from the U of"],
         rows,

@@ -20,3 +20,5 @@ class Certified(NamedTuple):
     verdict: Verdict | None
     drift_left_in: bool
     """Whether the run also has a result with the drift removed, which is not the one stated."""
+    sampling: Mapping[str, list[float] | None]
+    """By key: the 95 % interval of what very many approaches would give."""

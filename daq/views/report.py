@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+from daq.analysis.doubt_list import as_judged_today
 from daq.analysis.iso230_2 import Point
 from daq.config.lab import Lab
 from daq.results.run import RunRecord
@@ -32,8 +33,13 @@ class Report:
     """Days, under an instrument's name or a sensor's place in the rig file."""
 
     @cached_property
+    def judged(self) -> Mapping[str, Any]:
+        """The result, with doubts even if it was stored without."""
+        return as_judged_today(self.result)
+
+    @cached_property
     def run(self) -> RunRecord:
-        return RunRecord.model_validate(self.result)
+        return RunRecord.model_validate(self.judged)
 
     @property
     def simulated(self) -> bool:

@@ -1,18 +1,17 @@
 """The verdict on a result's parameters."""
 
 import math
+from collections.abc import Sequence
 
-from daq.results.uncertainty import Judgement, Uncertainty, Verdict
+from daq.analysis.doubt import Doubt
+from daq.results.uncertainty import Judgement, Verdict
 from daq.views.blocks import Grid, Notice, Section, Tone, section
+from daq.views.doubts import LACKING, star
 from daq.views.units import NOT_GIVEN, LengthUnit, fixed, plain, sentence, symbol
 
-LACKING = "* marks a U that lacks a term, and so is too small by an unknown amount."
 _TUR = "TUR, the test uncertainty ratio, is the limit over 2U, rounded down. Decisions use unrounded values."
+_BRIEF = 60
 _TONES: dict[str, Tone] = {"pass": "good", "fail": "bad", "undecided": "warning"}
-
-
-def star(budget: Uncertainty, key: str) -> str:
-    return "*" if budget.lacks_a_term(key) else ""
 
 
 def ratio_text(tur: float) -> str:
@@ -20,12 +19,20 @@ def ratio_text(tur: float) -> str:
     return fixed(math.floor(tur * 10 + 1e-9) / 10, 1)
 
 
-def verdict(judged: Verdict | None, budget: Uncertainty, unit: LengthUnit) -> Section:
+def verdict(judged: Verdict | None, doubts: Sequence[Doubt], unit: LengthUnit) -> Section:
     if judged is None:
         return section("Verdict")
-    rows = [_judgement(key, one, star(budget, key), unit) for key, one in judged.parameters.items()]
-    note = f"{_TUR} {LACKING}" if any(map(budget.lacks_a_term, judged.parameters)) else _TUR
-    headings = ["Parameter", "Value", "U (k = 2)", "Limit", "TUR", "Decision", "Reason"]
+    marks = {key: star(doubts, key) if one.U_nm else "" for key, one in judged.parameters.items()}
+    # The page gives each doubt in full, once.
+    brief = {doubt.message: "See the doubts" for doubt in doubts if len(doubt.message) > _BRIEF}
+    rows = [
+        _judgement(
+            key, one.model_copy(update={"reason": brief.get(one.reason, one.reason)}), marks[key], unit
+        )
+        for key, one in judged.parameters.items()
+    ]
+    note = f"{_TUR} {LACKING}" if any(marks.values()) else _TUR
+    headings = ["Parameter", "Value", "U (95 %)", "Limit", "TUR", "Decision", "Reason"]
     return section(
         "Verdict",
         Notice(

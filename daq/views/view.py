@@ -4,9 +4,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar, Generic, Literal, TypeVar
 
+from daq.analysis.doubt_list import INCOMPLETE_RUN, SLIPPED
 from daq.config.rig import Rig
 from daq.results.run import Result
-from daq.views import setup
+from daq.views import doubts, setup
 from daq.views.blocks import (
     Block,
     Body,
@@ -32,7 +33,6 @@ MAX_EVENTS = 200
 BRIEF = 160
 """The most characters of one text that page one has room for."""
 
-_SLIPPED = "count_slipped"
 _NAMES = {
     "customer": "Customer",
     "customer_city": "Customer’s city",
@@ -91,6 +91,7 @@ class View(ABC, Generic[R]):
             self.slipped(),
             self.simulation(),
             overdue_notice(self.report),
+            self.doubts(),
             Notice("warning", "Cautions about the instruments:", items=cautions) if cautions else None,
         )
         in_full = Facts([fact for fact in _names(self.run.plan) if _brief(fact.text) != fact.text])
@@ -107,8 +108,14 @@ class View(ABC, Generic[R]):
         return [one for one in kept if one.blocks]
 
     def slipped(self) -> Notice | None:
-        found = [one.message for one in self.run.departures if one.code == _SLIPPED]
+        found = [one.message for one in self.run.doubts if one.code == SLIPPED]
         return Notice("void", "DO NOT USE: THE LASER LOST COUNT.", found[0], large=True) if found else None
+
+    def doubts(self) -> Notice | None:
+        """A lost count and an unfinished run have notices of their own."""
+        return doubts.notice(
+            [one for one in self.run.doubts if one.code not in (SLIPPED, INCOMPLETE_RUN.code)]
+        )
 
     def simulation(self) -> Notice | None:
         text, truth = "No real stage was measured.", self.run.simulation
@@ -120,7 +127,8 @@ class View(ABC, Generic[R]):
 
     def outcome(self, count: str, lead: str = "", otherwise: str = "") -> Notice:
         """`count` says how much was measured. `lead` comes before the departures, and `otherwise` if there is none."""
-        departures = [one.message for one in self.run.departures if one.code != _SLIPPED]
+        doubted = {one.code for one in self.run.doubts}
+        departures = [one.message for one in self.run.departures if one.code not in doubted]
         tone: Tone = "warning" if departures else "info"
         if self.run.outcome != "completed" or self.slipped():
             tone = "bad"

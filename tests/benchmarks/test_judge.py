@@ -24,7 +24,7 @@ from tests.support.lab import external, make_site
 PLAN = {"targets_mm": [1.0, 2.0], "cycles": 3, "directions": "both", "overrun_mm": 0.2}
 TRIAL = Trial(0, Setting("sqlite", "umd1-60", 0), PLAN, (Mishap("sigterm", "service", after_s=0.8),))
 KILL = Mishap("kill", "service", after_s=0.3)
-LAST = "first_sample = (SELECT max(first_sample) FROM points)"
+LAST = "first_sample = (SELECT max(first_sample) FROM points WHERE NOT reference)"
 
 
 class ServiceOnTheLoop:

@@ -145,7 +145,7 @@ def test_the_monte_carlo_gives_a_length_the_lines_that_were_added():
     scene, ends = expected_scene(rig), np.array([0.0, 50.0])
     model = ErrorModel(rig, Moment(ends, scene.along().now, 0.0, scene.along().datum), 50.0, {})
     terms = [term for term in terms_of(rig, scene) if term.group == "added"]
-    errors = Trials(model, terms, [Point(mm, 1, "up", 0.0) for mm in ends]).errors_nm(
+    errors = Trials(model, terms, [Point(mm, 1, "up", 0.0) for mm in ends], [0, 1]).errors_nm(
         20_000, np.random.default_rng(0)
     )
     assert np.diff(errors).std() == pytest.approx(5, rel=0.02)

@@ -5,6 +5,7 @@ from datetime import date
 
 import pytest
 
+from benchmarks.honesty.drawing import FILLED_RIG
 from daq.budget.document import before_test
 from daq.budget.drift_test import settings_digest
 from daq.budget.scene import expected_scene
@@ -20,7 +21,8 @@ TEST = "uncertainty.drift_test={range_nm=4.0, date=2026-05-30, duration_s=3600, 
 
 
 def rig(*changes, template="nist-2010"):
-    data = tomllib.loads((EXAMPLES / "rigs" / f"{template}.toml").read_text(encoding="utf-8"))
+    path = FILLED_RIG if template == "full" else EXAMPLES / "rigs" / f"{template}.toml"
+    data = tomllib.loads(path.read_text(encoding="utf-8"))
     return rig_from(overridden(data, changes), "rig.toml")
 
 

@@ -64,7 +64,9 @@ def test_superposing_the_inputs_is_as_good_as_running_the_model_on_all_at_once()
         if t.varies == "never" and t.name not in ("cosine", "scale.alpha_drift")
     ]
     model = ErrorModel(rig, scene.along(), 50.0, {})
-    superposed = Trials(model, terms, [Point(50.0, 1, "up", 0.0)]).errors_nm(500, np.random.default_rng(5))
+    superposed = Trials(model, terms, [Point(50.0, 1, "up", 0.0)], [0]).errors_nm(
+        500, np.random.default_rng(5)
+    )
     whole = model(
         defaultdict(float, draw([term.input for term in terms], (500, 1), np.random.default_rng(5)))
     )

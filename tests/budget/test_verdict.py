@@ -2,7 +2,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from daq.analysis.verdict import judge
+from daq.analysis.doubt_list import budget_doubts
+from daq.analysis.verdict import judge, reach_nm
 from daq.budget.verdict import verdict_document
 from daq.metrology.rounding import with_uncertainty
 
@@ -34,7 +35,9 @@ def test_the_papers_ratios():
 def test_nothing_passes_on_an_uncertainty_that_is_missing_or_incomplete():
     assert verdict_document({"A_nm": 500}, 1, {"A_nm": 5}, None)["decision"] == "undecided"
     budget = {"U_A_nm": 1, "U_R_up_nm": 1, "not_evaluated": [{"name": "Cyclic error", "enters": ["A"]}]}
-    found = verdict_document({"A_nm": 500, "R_up_nm": 50}, 1, {"A_nm": 5, "R_up_nm": 5}, budget)
+    found = verdict_document(
+        {"A_nm": 500, "R_up_nm": 50}, 1, {"A_nm": 5, "R_up_nm": 5}, budget, [*budget_doubts(budget)]
+    )
     assert [one["decision"] for one in found["parameters"].values()] == ["undecided", "pass"]
     assert "Cyclic error" in found["parameters"]["A_nm"]["reason"]
 
@@ -58,3 +61,12 @@ def test_an_uncertainty_is_never_rounded_down_nor_up_by_more_than_a_tenth(value,
     shown, bound = map(float, with_uncertainty(value, expanded))
     assert expanded * (1 - 1e-8) <= bound <= expanded * 1.1
     assert abs(shown - value) <= bound / 20 * (1 + 1e-6)
+
+
+def test_simple_acceptance_needs_no_uncertainty_and_says_what_it_is():
+    found = verdict_document({"A_nm": 500}, 0, {"A_nm": 5}, None)
+    assert (found["decision"], found["rule"].startswith("simple acceptance")) == ("pass", True)
+
+
+def test_a_u_that_holds_an_interval_reaches_its_further_end():
+    assert (reach_nm(10, (2, 13)), reach_nm(10, (9, 17))) == (8, 7)

@@ -31,7 +31,7 @@ def blocks(page, language):
 def test_the_commands(tmp_path, monkeypatch, page, names, shown):
     monkeypatch.chdir(tmp_path)
     Path("config").symlink_to(ROOT / "config")
-    Path("rig.toml").symlink_to(ROOT / "config/rigs/full.toml")
+    Path("rig.toml").symlink_to(ROOT / "benchmarks/filled_rig.toml")
     for name, text in zip(names, blocks(page, "csv"), strict=True):
         Path(name).write_text(text, encoding="utf-8")
     output = "".join(

@@ -17,6 +17,9 @@ RUNS = RELEASED["by_run"]
 IDS = {name: run["analyze"]["run_id"] for name, run in RUNS.items()}
 KINDS = ["specified", "drift", "jitter", "settle", "step", "sweep"]
 """A run of each kind."""
+_STATES_U = re.compile(
+    r"±|U \(k = 2\)|^\| [ABEMR][↑↓]? \|.*( to |pass|fail|undecided)|^\| mean B|Monte Carlo|JCGM 101"
+)
 
 
 @pytest.fixture
@@ -45,6 +48,19 @@ def assert_same(then, now, relative=0.0):
     assert not found, "\n".join(found[:40])
 
 
+def assert_keeps_keys(then, now):
+    found = [line for line in differences(then, now) if line.endswith(" is gone")]
+    assert not found
+
+
+def assert_keeps_lines(then, now):
+    """But for those that state U, which is now the wider of the formula and the Monte Carlo interval."""
+    kept = [line for line in unversioned(then) if not _STATES_U.search(line)]
+    assert [line for line in kept if line not in unversioned(now)] == []
+    values = re.compile(r"\((\S+) ±")
+    assert values.findall(" ".join(now)) == values.findall(" ".join(then))
+
+
 def unversioned(lines):
     versions = "|".join(map(re.escape, (__version__, RUNS["specified"]["analyze"]["software_version"])))
     return [re.sub(versions, "VERSION", line) for line in lines]
@@ -61,13 +77,26 @@ def test_the_stored_result(folder, name):
 
 @pytest.mark.parametrize("name", RUNS)
 def test_the_result_from_the_raw_data(folder, name):
-    assert_same(RUNS[name]["reprocess"], outputs.document("reprocess", IDS[name], folder), relative=1e-9)
+    """The release's U left terms and doubts out, so U may have grown, and a verdict may have been withdrawn."""
+    then, now = dict(RUNS[name]["reprocess"]), outputs.document("reprocess", IDS[name], folder)
+    budget, verdict = (then.pop(key, None) for key in ("uncertainty", "verdict"))
+    changed = [line for line in differences(then, now, relative=1e-9) if not line.endswith(" is new")]
+    assert not changed
+    assert_keeps_keys(
+        {"uncertainty": budget, "verdict": verdict}, {"uncertainty": None, "verdict": None} | now
+    )
+    for key, nm in (budget or {}).items():
+        assert not (key.startswith("U_") and nm) or now["uncertainty"][key] > 0.999 * nm
+    if budget:
+        assert_same(budget["groups"], now["uncertainty"]["groups"], relative=1e-4)
+    for key, judged in verdict["parameters"].items() if verdict else ():
+        assert now["verdict"]["parameters"][key]["decision"] in (judged["decision"], "undecided")
 
 
 @pytest.mark.parametrize("name", RUNS)
 def test_the_html_report(folder, name):
     then, now = RUNS[name]["page"], outputs.page(outputs.report(IDS[name], ".html", folder))
-    assert unversioned(now["text"]) == unversioned(then["text"])
+    assert_keeps_lines(then["text"], now["text"])
     assert now["figures"] == then["figures"]
 
 
@@ -81,7 +110,14 @@ def test_a_pdf_is_made(folder, name):
 @pytest.mark.parametrize("name", [name for name in RUNS if RUNS[name]["certificate"]])
 def test_the_certificate(folder, name):
     then, now = RUNS[name]["certificate"], outputs.report(IDS[name], ".xml", folder)
-    assert unversioned(outputs.elements(now)) == unversioned(outputs.elements(then))
+    then, now = (unversioned(outputs.elements(xml)) for xml in (then, now))
+    if notes := [i for i, line in enumerate(now) if "dmi_doubts" in line]:
+        del now[notes[0] : notes[0] + len(now) - len(then)]
+    for old, new in zip(then, now, strict=True):
+        if "}valueExpandedMU " in old:
+            assert float(new.split()[-1]) >= float(old.split()[-1])
+        else:
+            assert new.startswith(old)
 
 
 @pytest.mark.parametrize(

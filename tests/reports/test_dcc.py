@@ -121,6 +121,8 @@ def test_doubts_come_first_and_an_incomplete_uncertainty_is_no_number():
     names = texts(root, "//dcc:statement/dcc:name/*")
     assert names[:3] == ["SIMULATED RUN", "UNCERTAINTY INCOMPLETE", "UNCERTAINTY IN DOUBT"]
     assert texts(root, "//dcc:uniqueIdentifier") == ["SIMULATED-20260301-0900-a1-r1"]
+    assert (len(stated(root, "A")), len(stated(root, "E"))) == (2, 2)
+    root = certificate(uncertainty=budget)
     assert (len(stated(root, "A")), len(stated(root, "E"))) == (2, 5)
 
 

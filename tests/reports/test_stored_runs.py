@@ -33,7 +33,9 @@ async def test_a_positioning_run_from_its_verdict_to_its_exports(lab, tmp_path):
     value, expanded = map(float, re.search(r"Accuracy\|A\|\((\S+) ± (\S+)\) nm\|", page.text).groups())
     assert value == pytest.approx(result["iso230_2"]["A_nm"], abs=expanded / 20)
     assert budget["U_A_nm"] <= expanded < 1.1 * budget["U_A_nm"]
-    low, high = map(float, re.search(r"95 % interval\|A\|[^|]+\|[^|]+\|(\S+) to ([^|]+)", page.text).groups())
+    low, high = map(
+        float, re.search(r"95 % interval\|U\|A\|[^|]+\|[^|]+\|(\S+) to ([^|]+)", page.text).groups()
+    )
     ends = budget["monte_carlo"]["intervals"]["A_nm"]
     assert ends[0] - expanded / 10 < low <= ends[0] < ends[1] <= high < ends[1] + expanded / 10
     assert f"Share|{budget['contributions'][0]['name']}|" in page.text
@@ -58,7 +60,7 @@ async def test_a_positioning_run_from_its_verdict_to_its_exports(lab, tmp_path):
     _, page = reported(lab, run_id, make_rig(uncertainty=None, laser={"calibration_due": "2001-01-01"}))
     assert report.digest in page.texts
     assert "2001-01-01" not in page.text
-    assert page.text.index("The uncertainty is incomplete.") < page.text.index("Verdict|UNDECIDED")
+    assert page.text.index("The uncertainty lacks") < page.text.index("Verdict|UNDECIDED")
     assert re.search(r"Accuracy\|A\|[\d.]+ nm\|.*Repeatability\|R\|\([^|]+\) nm\*\|", page.text)
     assert "Misalignment|—" in page.text
     assert "uncertainty." in page.text.partition("Terms that were not evaluated")[2]

@@ -73,11 +73,16 @@ def inject_at_move(lab, number, **fault):
     axis.start_move = striking
 
 
-@pytest.mark.parametrize("move", [3, 6], ids=["datum", "point"])
-async def test_a_room_that_changes_between_two_readings_marks_the_points_that_it_spoils(tmp_path, move):
+@pytest.mark.parametrize(("move", "retries"), [(3, 5), (6, 0), (6, 5)], ids=["datum", "point", "taken again"])
+async def test_a_room_that_changes_between_two_readings_marks_the_points_that_it_spoils(
+    tmp_path, move, retries
+):
     """The step comes inside a window, long before the next reading is due."""
     slow = {"period_s": 30.0, "max_age_s": 100.0}
-    rig = make_rig(instruments={"weather": slow, "scanner": slow}, limits={"refractometer_ppm": 100.0})
+    rig = make_rig(
+        instruments={"weather": slow, "scanner": slow},
+        limits={"refractometer_ppm": 100.0, "retries": retries},
+    )
     world = make_world(rig, quick=False, bodies={"stage": {"lag_s": 0.05}})
     async with open_lab(tmp_path, rig, world) as lab:
         inject_at_move(lab, move, kind="room_step", value=0.1)
@@ -87,9 +92,11 @@ async def test_a_room_that_changes_between_two_readings_marks_the_points_that_it
             points = archive.points(result.run_id)
             errors = errors_nm(lab.bench, archive, archive.run(result.run_id), points)
     spoilt = [abs(error) > RIGHT_NM for error in errors]
-    assert spoilt == ([True, True] if move == 3 else [False, True])
+    assert spoilt == ([True, True] if move == 3 else [False, not retries])
     assert ["room_changing" in point.alarms for point in points] == spoilt
-    assert [alarm["code"] for alarm in result.alarms] == ["room_changing"]
+    assert [alarm["code"] for alarm in result.alarms] == ["room_changing"] * any(spoilt)
+    for point, error in zip(points, errors, strict=True):
+        assert move == 3 or abs(error) < RIGHT_NM + point.conditions.get("shift_nm", 0)
 
 
 @pytest.mark.real_time

@@ -105,10 +105,10 @@ async def test_over_serial_ports(tmp_path):
 @pytest.mark.parametrize(
     ("plan", "moves"),
     [
-        ({"sequence": "step"}, [0, 1, 2, 1, 3, 4, 5, 4]),
-        ({"directions": "down"}, [5, 4, 1]),
-        ({"overrun_mm": 0.25}, [0.75, 1, 4, 4.25, 4, 1]),
-        ({"warmup_cycles": 2, "directions": "up"}, [4, 0, 4, 0, 0, 1, 0, 1, 4]),
+        ({"sequence": "step"}, [0, 1, 2, 1, 0, 1, 3, 4, 5, 4, 0, 1]),
+        ({"directions": "down"}, [5, 4, 1, 5, 4]),
+        ({"overrun_mm": 0.25}, [0.75, 1, 4, 4.25, 4, 1, 0.75, 1]),
+        ({"warmup_cycles": 2, "directions": "up"}, [4, 0, 4, 0, 0, 1, 0, 1, 4, 0, 1]),
     ],
 )
 async def test_the_stage_goes_where_the_plan_says(lab, plan, moves):

@@ -9,6 +9,7 @@ from daq.alarms import Alarms
 from daq.cli.actions.link_trace import settings_of
 from daq.cli.terminal.text import printable
 from daq.clock import Clock
+from daq.config.plausibility import suspects
 from daq.config.rig import LASER, STAGE, Rig
 from daq.config.site import Site
 from daq.config.unconnected import CANNOT_STOP
@@ -31,7 +32,9 @@ async def check_rig(rig: Rig, site: Site) -> dict[str, Any]:
         found = {name: await _examine(station, name, failed.get(name)) for name in station.supervisors}
     finally:
         await station.close()
-    return {"rig": rig.name, "ok": all(one["ok"] for one in found.values()), "instruments": found}
+    doubts = [{"code": one.code, "message": one.message} for one in suspects(rig, station.compensator.values)]
+    ok = all(one["ok"] for one in found.values())
+    return {"rig": rig.name, "ok": ok, "instruments": found, "doubts": doubts}
 
 
 async def _require_no_service(rig: Rig, site: Site) -> None:
@@ -110,3 +113,5 @@ def print_findings(findings: dict[str, Any]) -> None:
             print(printable(f"        Caution: {caution}"))
         for limit in found["limits"]:
             print(printable(f"        Limit: {limit}"))
+    for doubt in findings["doubts"]:
+        print(printable(f"\nDoubt: {doubt['message']}"))

@@ -25,7 +25,7 @@ def identify(
     revision: Revision = None,
     as_json: Json = False,
 ) -> None:
-    """Fit the loop's coefficients and lags to a drift test, and print them for rig.toml."""
+    """Fit the coefficients and lags of the loop and the scale to a drift test, and print them for rig.toml."""
     from daq.config.load import load_rig
     from daq.kinds.drift.identification import identification, with_loop_of
 
@@ -46,9 +46,10 @@ def as_toml(document: Mapping[str, Any]) -> str:
         f"Range over the {judged['duration_s']:.0f} s that the fit has not seen: "
         f"{judged['fitted_range_nm']:.1f} nm, and {judged['present_range_nm']:.1f} nm with the present settings.",
         *document["notes"],
-        "These tables replace every [[loop]] in rig.toml.",
+        f"These tables replace every [[loop]]{' and the [scale]' if document['scale'] else ''} in rig.toml.",
     ]
     tables = [toml_table("[[loop]]", member) for member in document["loop"]]
+    tables += [toml_table("[scale]", document["scale"])] if document["scale"] else []
     return "".join(map(_escaped, "\n\n".join(["\n".join(f"# {line}" for line in comments), *tables])))
 
 

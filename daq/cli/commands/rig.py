@@ -52,7 +52,8 @@ def demo(
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR")],
     template: Annotated[
-        str, typer.Option(metavar="NAME", help="full, minimal, machine-tool, piezo, nist-2010 or sim.")
+        str,
+        typer.Option(metavar="NAME", help="full, minimal, machine-tool, annex-a, piezo, nist-2010 or sim."),
     ] = "full",
 ) -> None:
     """Write a commented rig.toml and plans."""
@@ -62,6 +63,7 @@ def init(
         print(f"Wrote {path}")
     print(
         f"\nEdit {folder / 'rig.toml'}, then try `dmi check`, or without hardware `dmi serve rig.toml --simulate`."
+        "\nA verdict needs your own uncertainties. `dmi budget` lists what is still to be entered."
     )
 
 

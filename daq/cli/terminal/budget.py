@@ -31,12 +31,16 @@ def print_budget(document: Mapping[str, Any]) -> None:
         ]
         print_table([["", "U(A)", "U(E)", "U(R up)", ""], *rows], right=(1, 2, 3))
     if found.not_evaluated:
-        print("\nNOT EVALUATED, so each U above is a lower bound:")
-    print_blocks(shown.missing(found), shown.warnings(found))
+        print("\nNOT EVALUATED, so each U above is a lower bound. Enter these keys in the rig file:")
+        for key, advice in {term.key: term.advice for term in found.not_evaluated}.items():
+            names = "; ".join(term.name for term in found.not_evaluated if term.key == key)
+            print(printable(f"  {key} ({names})\n      {advice}."))
+    print_blocks(shown.warnings(found))
 
 
 def _print_expanded(document: Mapping[str, Any]) -> None:
-    rows: list[list[object]] = [["k = 2", *(symbol_of(f"{name}_nm") for name in _SHOWN)]]
+    corner = "k = 2" if document["uncertainty"]["complete"] else "k = 2, at least"
+    rows: list[list[object]] = [[corner, *(symbol_of(f"{name}_nm") for name in _SHOWN)]]
     for label, key in (("U, nm", "uncertainty"), ("unchanged", "without_changes")):
         if key in document:
             rows.append([label, *(_nm(document[key][f"U_{name}_nm"]) for name in _SHOWN)])

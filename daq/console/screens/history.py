@@ -108,5 +108,5 @@ def _draw_overlay(runs: list[Opened]) -> None:
                 ui.label(
                     " · ".join(filter(None, marks)) + (" · simulated" if view.run.simulated else "")
                 ).classes("soft text")
-                draw_blocks(filter(None, [view.slipped()]))
+                draw_blocks(filter(None, [view.slipped(), view.doubts()]))
                 ui.label("\u2003".join(f"{name} {unit.text(nm)}" for name, nm in view.key_figures().items()))

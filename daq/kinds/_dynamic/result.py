@@ -2,13 +2,15 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from daq.analysis.doubt import Doubt
+from daq.config.rig import Rig
 from daq.results.run import Record, Remark
-from daq.runs.capture import BOARD_SHARE, Capture, coarse_departure
+from daq.runs.capture import BOARD_SHARE, Capture, coarse_departure, doubts_about
 from daq.runs.evaluator import CaptureEvaluator
 
 BASIS = "The method follows one public implementation of ASME B5.64-2022, not the text of the standard."
@@ -43,9 +45,13 @@ class DynamicEvaluator(CaptureEvaluator, Generic[R]):
         self.records: dict[int, R] = {}
         """What is kept of each capture, by its step."""
         self._coarse: dict[int, Remark] = {}
+        self._jumped: dict[int, Doubt] = {}
+        self._alarms: set[str] = set()
 
     def add_capture(self, capture: Capture) -> None:
         self._coarse.pop(capture.point.step, None)
+        self._jumped.pop(capture.point.step, None)
+        self._alarms.update(capture.point.alarms)
         self.records[capture.point.step] = self.reduced(capture)
 
     @abstractmethod
@@ -55,9 +61,21 @@ class DynamicEvaluator(CaptureEvaluator, Generic[R]):
         return [self.records[step] for step in sorted(self.records)]
 
     def must_resolve(self, capture: Capture, nm: float, error_nm: float, figures: str) -> None:
-        """Note a departure if the board's error is too large beside what these figures must resolve."""
+        """Note it if the board's error, or the compensation's steps, are large beside what these figures resolve."""
         if error_nm > BOARD_SHARE * nm:
             self._coarse[capture.point.step] = coarse_departure(error_nm, figures)
+        if capture.largest_jump_nm > nm / 2:
+            message = (
+                f"New sensor readings moved the position in steps of up to {capture.largest_jump_nm:.1f} nm, which "
+                f"enter {figures}. To leave them out, reprocess with typed-in values for those sensors."
+            )
+            self._jumped[capture.point.step] = Doubt("compensation_steps", message)
 
-    def departures(self, own: Departures) -> list[Remark]:
-        return [*list(self._coarse.values())[:1], *(Remark(code=code, message=text) for code, text in own)]
+    def remarks(self, own: Departures, rig: Rig) -> dict[str, Any]:
+        """The `departures` and `doubts` of the result."""
+        departures = [
+            *list(self._coarse.values())[:1],
+            *(Remark(code=code, message=text) for code, text in own),
+        ]
+        doubts = [*doubts_about(departures, self._alarms, rig), *list(self._jumped.values())[:1]]
+        return {"departures": departures, "doubts": doubts}

@@ -2,6 +2,8 @@
 
 import asyncio
 import time
+from itertools import cycle
+from typing import Any
 
 from daq.acquisition.samples import Samples, Window
 from daq.kinds.drift.plan import DriftPlan
@@ -21,7 +23,31 @@ class DriftTest(Procedure[DriftPlan, DriftEvaluator]):
     def done(self) -> int:
         return self.evaluator.windows
 
+    @property
+    def _position_mm(self) -> float:
+        positions_mm = self.plan.positions_mm
+        return positions_mm[min(self.done // self.plan.windows_at_each(self.settings), len(positions_mm) - 1)]
+
+    def progress(self) -> dict[str, Any]:
+        return super().progress() | {"target_mm": self._position_mm}
+
+    async def set_datum(self) -> None:
+        """The stage then cools in front of the laser, which shows the heat that its probes do not see."""
+        until_s, stops_mm = time.monotonic() + (self.plan.exercise_s or 0.0), cycle(self.plan.targets)
+        while time.monotonic() < until_s:
+            await self.measuring.move(next(stops_mm))
+            await asyncio.sleep(self.settings.dwell_s + self.settings.average_s)
+        await self.measuring.approach(self._position_mm, "up")
+        await self.measuring.zero(self._position_mm)
+
     async def perform(self) -> None:
+        each = self.plan.windows_at_each(self.settings)
+        await self._rest(min(self.total, (self.done // each + 1) * each))
+        if self.done < self.total:
+            await self.set_datum()
+            await self._rest(self.total)
+
+    async def _rest(self, until_windows: int) -> None:
         station, stretch = self.station, self.evaluator.stretches + 1
         windows: asyncio.Queue[Window] = asyncio.Queue()
         window = Window(time.monotonic(), self.settings.average_s)
@@ -45,11 +71,11 @@ class DriftTest(Procedure[DriftPlan, DriftEvaluator]):
 
         station.laser.on_samples.append(feed)
         try:
-            while self.evaluator.windows < self.total:
+            while self.evaluator.windows < until_windows:
                 taken = await windows.get()
                 await asyncio.sleep(taken.start_s + taken.duration_s + _NOTICE_S - time.monotonic())
                 if self._stood_still(taken.start_s):
-                    step, position_mm = self.evaluator.windows, self.plan.position_mm
+                    step, position_mm = self.evaluator.windows, self._position_mm
                     point = self.measuring.point(self.recording, taken, step, position_mm, stretch, "up")
                     stored = self.recording.add_point(point)
                     if windows.empty():

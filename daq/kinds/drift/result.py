@@ -1,15 +1,24 @@
 """The result of a drift test, and its evaluation. It keeps no window, so days take no more memory than minutes."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from operator import attrgetter
 from typing import Any
 
+from daq.analysis.doubt import Doubt
+from daq.analysis.doubt_list import alarm_doubts
 from daq.analysis.drift import Allan, Extent
 from daq.budget.drift_test import settings_digest
+from daq.config.plausibility import suspects
 from daq.config.rig import Rig
 from daq.results.run import Record, Remark, Result
 from daq.runs.evaluator import Evaluator
 from daq.store.records import MeasuredPoint, Run
+
+_DURATION = attrgetter("duration_s")
+_WORSE, _WORSE_NM = 1.5, 1.0
+"""The factor and the margin from which the compensation is said to do harm."""
 
 
 class AllanRow(Record):
@@ -22,7 +31,7 @@ class AllanRow(Record):
 class Drift(Record):
     position_mm: float
     duration_s: float
-    """Of the longest unbroken stretch."""
+    """Of the longest unbroken stretch; with two positions, the shorter of theirs."""
     average_s: float
     windows: int
     stretches: int
@@ -42,6 +51,7 @@ class DriftResult(Result):
 class _Stretch:
     """From one zeroing to the next."""
 
+    position_mm: float = 0.0
     duration_s: float = 0.0
     compensated: Extent = field(default_factory=Extent)
     uncompensated: Extent = field(default_factory=Extent)
@@ -54,6 +64,8 @@ class DriftEvaluator(Evaluator):
         self._stretches: dict[int, _Stretch] = defaultdict(_Stretch)
         self._allan = (Allan(), Allan())
         self._last: MeasuredPoint | None = None
+        self._alarms: set[str] = set()
+        self._sums: defaultdict[str, float] = defaultdict(float)
 
     def add(self, point: MeasuredPoint) -> None:
         last, self._last, stretch = self._last, point, self._stretches[point.cycle]
@@ -68,22 +80,30 @@ class DriftEvaluator(Evaluator):
                 allan.skip(missing / point.samples)
             allan.add(value)
             extent.add(value)
+        stretch.position_mm = point.target_mm
         stretch.duration_s += point.duration_s
-        for key, celsius in point.conditions["now"].items():
+        self._alarms.update(point.alarms)
+        for key, value in point.conditions["now"].items():
+            self._sums[key] += value
             if key.endswith("_c"):
-                stretch.temperatures[key].add(celsius)
+                stretch.temperatures[key].add(value)
 
     def evaluate(self, run: Run, rig: Rig) -> DriftResult:
         if self._last is None or self.windows < 2:
             nothing = Remark(code="no_windows", message="Too little was measured to evaluate.")
             return DriftResult(drift=None, departures=[nothing])
         stretches, average_s = list(self._stretches.values()), self._last.duration_s
-        longest = max(stretches, key=lambda stretch: stretch.duration_s)
+        positions_mm = list(dict.fromkeys(stretch.position_mm for stretch in stretches))
+        longest = min(
+            (max((one for one in stretches if one.position_mm == mm), key=_DURATION) for mm in positions_mm),
+            key=_DURATION,
+        )
+        moved = {"other_position_mm": positions_mm[-1], "exercise_s": run.plan.get("exercise_s")}
         swings_k = {key: extent.range for key, extent in longest.temperatures.items()}
         extent = {
             "range_nm": max(stretch.compensated.range for stretch in stretches),
             "duration_s": longest.duration_s,
-            "position_mm": self._last.target_mm,
+            "position_mm": positions_mm[0],
             "average_s": average_s,
         }
         drift = Drift(
@@ -102,10 +122,23 @@ class DriftEvaluator(Evaluator):
                 "run_id": run.run_id,
                 "date": run.started_at.date().isoformat(),
                 **extent,
+                **{key: value for key, value in moved.items() if value is not None and len(positions_mm) > 1},
                 "swing_k": max(swing for key, swing in swings_k.items() if key in rig.needed),
                 "settings": settings_digest(rig),
             },
         )
         broken = f"The test was broken into {len(stretches)} stretches; drift across a break is not seen."
-        departures = [Remark(code="broken", message=broken)] if len(stretches) > 1 else []
-        return DriftResult(drift=drift, departures=departures)
+        departures = [Remark(code="broken", message=broken)] if len(stretches) > len(positions_mm) else []
+        return DriftResult(drift=drift, departures=departures, doubts=list(self._doubts(drift, rig)))
+
+    def _doubts(self, drift: Drift, rig: Rig) -> Iterator[Doubt]:
+        if drift.range_nm > _WORSE * drift.uncompensated_range_nm + _WORSE_NM:
+            message = (
+                f"The compensation raises the range from {drift.uncompensated_range_nm:.1f} to "
+                f"{drift.range_nm:.1f} nm. A sensor is noisy, or the loop or the dead path is wrong. "
+                "Mend that before you use the range as E_VE."
+            )
+            yield Doubt("compensation_adds", message)
+        yield from alarm_doubts(self._alarms, rig.refractometer is not None)
+        means = {key: total / self.windows for key, total in self._sums.items()}
+        yield from (Doubt(one.code, one.message) for one in suspects(rig, means))

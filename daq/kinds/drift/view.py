@@ -30,7 +30,8 @@ class DriftView(View[DriftResult]):
             count = counted(len(self.report.traces.get("compensated_nm", ())), "window")
             return Body([section("", self.outcome(count), self.identity())], [])
         outcome = self.outcome(f"{counted(drift.windows, 'window')} of {drift.average_s:.6g} s")
-        position = Fact("Position", f"{plain(drift.position_mm)} mm")
+        places = (drift.position_mm, drift.drift_test.get("other_position_mm"))
+        position = Fact("Position", " and ".join(plain(mm) for mm in places if mm is not None) + " mm")
         identity = self.identity(position, Fact("Longest unbroken stretch", duration(drift.duration_s)))
         rows = [
             ["With compensation (E_VE)", length(drift.range_nm)],

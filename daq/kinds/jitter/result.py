@@ -61,7 +61,7 @@ class JitterEvaluator(dynamic.DynamicEvaluator[Capture]):
             **jitter(values_nm, rate_hz, plan.remove),
         )
         self.must_resolve(capture, found.s_nm, capture.board_error_nm(), "the jitter")
-        return JitterResult(jitter=found, departures=self.departures(_departures(found, plan)))
+        return JitterResult(jitter=found, **self.remarks(_departures(found, plan), rig))
 
 
 def _departures(found: Jitter, plan: JitterPlan) -> dynamic.Departures:

@@ -38,10 +38,15 @@ class Specification(Section):
     guard_band: float = Field(
         1.0, ge=0, le=10, title="Guard band, × U", description="In multiples of U; 0 is simple acceptance"
     )
+    accept_short_test: bool = Field(
+        False,
+        title="Judge A and R even on a short test",
+        description="One with fewer targets or cycles than the standard asks for",
+    )
 
     @property
     def limits_nm(self) -> dict[str, float]:
-        return self.model_dump(exclude_none=True, exclude={"guard_band"})
+        return self.model_dump(exclude_none=True, exclude={"guard_band", "accept_short_test"})
 
     @model_validator(mode="after")
     def _has_a_limit(self) -> Self:
@@ -106,7 +111,8 @@ class PositioningPlan(Plan):
         if rig.stage.connected:
             return self.expected_s(settings)
         longer_s = route.hold_s(rig, settings) - settings.dwell_s - settings.average_s
-        return self.expected_s(settings) + len(expand(self, settings).steps) * longer_s
+        program = expand(self, settings, closes=False)
+        return program.duration_s() + len(program.steps) * longer_s
 
     @classmethod
     def fitted(cls, example: dict[str, Any], rig: Rig) -> dict[str, Any]:
@@ -142,6 +148,8 @@ class PositioningPlan(Plan):
 
     def resolved(self, defaults: Defaults) -> dict[str, Any]:
         kept = {key: value for key, value in super().resolved(defaults).items() if key not in _SPREAD}
+        if self.specification and not self.specification.accept_short_test:
+            del kept["specification"]["accept_short_test"]
         return kept | {"targets_mm": self.targets}
 
     @model_validator(mode="after")

@@ -14,13 +14,15 @@ from daq.kinds.positioning.steps import expand
 from daq.runs.procedure import FROM_THE_TOP, Announce, Procedure, UnconnectedProcedure
 from daq.runs.recording import Recording
 from daq.runs.unconnected import route
+from daq.store.records import CLOSURE
 
 
 class Positioning(Procedure[PositioningPlan, PositioningEvaluator]):
     def __init__(self, plan: PositioningPlan, station: Station, recording: Recording) -> None:
         super().__init__(plan, station, recording)
-        self._program = program = expand(plan, self.settings)
+        self._program = program = expand(plan, self.settings, closes=self.connected)
         self._next = max((point.step + 1 for point in self.evaluator.points), default=0)
+        self._closure_due = False
         self._warmups_left = 0 if self._next else program.warmup_cycles
         self._step_s = program.duration_s() / len(program.steps)
         self._points_before = list(accumulate((not step.reference for step in program.steps), initial=0))
@@ -58,22 +60,36 @@ class Positioning(Procedure[PositioningPlan, PositioningEvaluator]):
 
     async def perform(self) -> None:
         first, started_s = self._next, time.monotonic()
+        await self._close()
         for number, step in enumerate(self._program.steps[first:], first):
             if step.run_up or number == first:
                 await self.measuring.move(self._program.run_up_mm(step))
             await self.measuring.move(step.commanded_mm)
-            window = await self.measuring.average()
+            window = await self.measuring.calm_average()
             point = self.measuring.point(
                 self.recording, window, number, step.target_mm, step.cycle, step.direction
             )
-            self._next = number + 1
+            self._next, self._closure_due = number + 1, self._program.closes_after(number)
             self._step_s += ((time.monotonic() - started_s) / (self._next - first) - self._step_s) / 4
             await asyncio.shield(self.recording.add_point(replace(point, reference=step.reference)))
+            await self._close()
+
+    async def _close(self) -> None:
+        """Return to the datum if that is due. It is no step of its own, and takes the number of the one before."""
+        if not (self._closure_due and self.station.laser.zeroed):
+            return
+        datum, number = self._program.datum, self._next - 1
+        await self.measuring.approach(datum.commanded_mm, datum.direction)
+        window, cycle = await self.measuring.calm_average(), self._program.steps[number].cycle
+        point = self.measuring.point(self.recording, window, number, datum.target_mm, cycle, datum.direction)
+        self._closure_due = False
+        closure = replace(point, reference=True, conditions=point.conditions | {CLOSURE: True})
+        await asyncio.shield(self.recording.add_point(closure))
 
     def _repeat_group(self) -> None:
         """The points of one cycle must share one datum."""
         steps, points = self._program.steps, self.evaluator.points
-        step = steps[self._next]
+        step, self._closure_due = steps[self._next], False
         self._next = next(i for i, other in enumerate(steps) if other.group == step.group)
         if not points:
             return
@@ -84,7 +100,7 @@ class Positioning(Procedure[PositioningPlan, PositioningEvaluator]):
         message = (
             f"the laser is zeroed again at {self._program.datum.target_mm:g} mm and cycle {steps[self._next].cycle} "
             f"begins anew; points set aside and measured again: {count}. "
-            "The stage's scatter at the datum shifts all later points alike"
+            "What the stage has drifted so far is lost, and the uncertainty will allow for that"
         )
         self.station.alarms.emit(
             "warning", "cycle_repeated", message, first_step=self._next, superseded=count

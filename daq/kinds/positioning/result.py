@@ -1,18 +1,20 @@
 """The result of a positioning test, and its evaluation."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from itertools import groupby
 from typing import Any
 
 from pydantic import Field
 
+from daq.analysis.doubt import PARAMETERS, Doubt
+from daq.analysis.doubt_list import INCOMPLETE_RUN, SLIPPED, budget_doubts, short_test
 from daq.analysis.drift import without_drift
 from daq.analysis.iso230_2 import Evaluation, Point, evaluate
-from daq.analysis.slips import steps_by_whole_cycles
-from daq.budget.document import after_run
-from daq.budget.verdict import VOIDING_ALARMS, verdict_document
+from daq.budget.document import after_run, with_doubts
+from daq.budget.verdict import verdict_document
 from daq.config.rig import Rig
+from daq.doubts.checks import check_run
 from daq.kinds.positioning.applied_table import Verification, verification
 from daq.kinds.positioning.plan import PositioningPlan
 from daq.results.run import Record, Remark, Result
@@ -20,11 +22,8 @@ from daq.results.uncertainty import Uncertainty, Verdict
 from daq.runs.evaluator import Evaluator
 from daq.store.records import MeasuredPoint, Run
 
-_SLIPPED = (
-    "Repeated approaches differ by whole cycles of the laser, so it seems to have lost count unnoticed. "
-    "Do not use this result; measure again."
-)
 _TABLE = "The commanded positions were corrected by a table. The results hold only with that table in force."
+_NOT_REDUCED = "The positions are not reduced to 20 °C, since the rig has no [scale]."
 _CORRECTED = (
     "The drift seen on returning to the datum was removed. That hides the stage's own drift as well as the "
     "set-up's, and adds its scatter at the datum. The uncertainty and the verdict are those of the result as measured."
@@ -59,6 +58,9 @@ class Statistics(Record):
     """What follows from the points alone."""
 
     iso230_2: dict[str, float | None] = Field(description="The parameters, such as A_nm and R_up_nm")
+    sampling: dict[str, list[float] | None] = Field(
+        {}, description="For each R, the 95 % interval of what very many approaches would give"
+    )
     vdi3441: dict[str, Any] = Field({}, description="By formulas that are unconfirmed")
     outliers: list[SuspectReading] = Field([], description="Every parameter includes them")
     notes: list[Remark] = Field([], description="What to know when reading the figures")
@@ -101,22 +103,26 @@ class PositioningEvaluator(Evaluator):
         plan = PositioningPlan.model_validate(run.plan)
         measured = [point for point in self.points if point.counts]
         evaluation, uncertainty = _evaluate(plan, kept_points(measured)), None
+        document, values_nm = evaluation.document(), asdict(evaluation.parameters)
+        doubts = list(_of_the_test(run, rig, plan, evaluation))
         if measured:
-            duration_s = measured[-1].time_s + measured[-1].duration_s - measured[0].time_s
-            conditions = [point.conditions for point in measured]
-            when = (run.started_at.date(), duration_s, plan.settings(rig.defaults).average_s)
-            uncertainty = after_run(rig, evaluation, kept_points(measured), conditions, *when)
-        document = evaluation.document()
-        if slipped := steps_by_whole_cycles(kept_points(measured), rig.laser.wavelength_nm / rig.laser.fold):
-            document["departures"].append({"code": "count_slipped", "message": _SLIPPED})
+            budget = after_run(rig, run, evaluation, measured)
+            expanded_nm = {key: budget[f"U_{key}"] for key in values_nm}
+            doubts = [*check_run(rig, self.points, values_nm, expanded_nm), *doubts, *budget_doubts(budget)]
+            uncertainty = with_doubts(budget, doubts)
+        document["departures"] += [
+            {"code": SLIPPED, "message": one.message} for one in doubts if one.code == SLIPPED
+        ]
         if plan.table:
             document["departures"].append({"code": "table_applied", "message": _TABLE})
-        doubt = doubt_of(run, rig, measured, slipped)
-        values_nm, verdict = asdict(evaluation.parameters), None
+        if measured and rig.scale is None:
+            document["departures"].append({"code": "not_reduced", "message": _NOT_REDUCED})
+        verdict = None
         if limits := plan.specification:
-            verdict = verdict_document(limits.limits_nm, limits.guard_band, values_nm, uncertainty, doubt)
+            verdict = verdict_document(limits.limits_nm, limits.guard_band, values_nm, uncertainty, doubts)
         return PositioningResult(
             **document,
+            doubts=doubts,
             uncertainty=uncertainty,
             verdict=verdict,
             drift_corrected=self._corrected(plan) if plan.drift_correction else None,
@@ -126,7 +132,7 @@ class PositioningEvaluator(Evaluator):
     def _corrected(self, plan: PositioningPlan) -> DriftCorrected:
         """Each cycle, or in the step cycle each target, lies between visits that share its datum."""
         corrected: list[Point] = []
-        for _, group in groupby(self.points, key=lambda point: point.conditions["datum"]):
+        for _, group in groupby(self.points, key=lambda point: point.datum):
             points = list(group)
             visits = [(point.time_s, point.deviation_nm) for point in points if point.reference]
             times_s = [point.time_s for point in points if point.counts]
@@ -144,13 +150,12 @@ def _evaluate(plan: PositioningPlan, points: Sequence[Point]) -> Evaluation:
     return evaluate(points, plan.targets, step_cycle=plan.sequence == "step")
 
 
-def doubt_of(run: Run, rig: Rig, points: Sequence[MeasuredPoint], slipped: bool) -> str:
-    """Why no verdict can be given, whatever the numbers."""
-    if slipped:
-        return "the laser seems to have lost count"
+def _of_the_test(run: Run, rig: Rig, plan: PositioningPlan, evaluation: Evaluation) -> Iterator[Doubt]:
+    """Where the numbers may be right, and still are no ground for a decision."""
     if run.outcome != "completed":
-        return "the run is incomplete"
-    # Reprocessing without the refractometer is the remedy for its alarm.
-    voiding = set(VOIDING_ALARMS) - (set() if rig.refractometer else {"refractometer_disagrees"})
-    alarms = sorted({code for point in points for code in point.alarms} & voiding)
-    return f"points were taken under the alarm {' and '.join(alarms)}" if alarms else ""
+        yield INCOMPLETE_RUN
+    if rig.examples:
+        message = f"The rig file lists these as still holding example values: {', '.join(rig.examples)}."
+        yield Doubt("example_values", message, "no_verdict", list(PARAMETERS))
+    limits, codes = plan.specification, [one.code for one in evaluation.departures]
+    yield from short_test(codes, limits.limits_nm, limits.accept_short_test) if limits else ()

@@ -40,11 +40,33 @@ class Program:
     steps: tuple[Step, ...]
     settings: Defaults
     warmup_cycles: int
+    closes: bool = True
+    """Not on a machine with no connection, whose program may have been written without those moves."""
 
     @property
     def datum(self) -> Step:
         """The laser is zeroed at the first target, so a run never leaves the range that it tests."""
         return self.steps[0]
+
+    def closes_after(self, number: int) -> bool:
+        """Whether the stage returns to the datum after this step, so that a lost cycle shows.
+
+        It does so after each group, unless the plan goes there anyway.
+        """
+        step, following = self.steps[number], self.steps[number + 1 : number + 2]
+        if not self.closes or step.reference:
+            return False
+        datum = self.datum
+        return all(
+            one.group != step.group and (one.target_mm, one.direction) != (datum.target_mm, datum.direction)
+            for one in following
+        )
+
+    @property
+    def visits(self) -> list[Step]:
+        """Every stop at which a reading is taken."""
+        closure = replace(self.datum, reference=True)
+        return [one for i, step in enumerate(self.steps) for one in (step, *[closure] * self.closes_after(i))]
 
     def run_up_mm(self, step: Step) -> float:
         return run_up_mm(step.commanded_mm, step.direction, self.settings.overrun_mm)
@@ -59,11 +81,11 @@ class Program:
         settings, (low, high) = self.settings, self.reach_mm
         places = [
             place
-            for step in self.steps
+            for step in self.visits
             for place in ([self.run_up_mm(step), step.target_mm] if step.run_up else [step.target_mm])
         ]
         travel_mm = sum(abs(b - a) for a, b in pairwise(places)) + 2 * self.warmup_cycles * (high - low)
-        waiting_s = len(self.steps) * (settings.dwell_s + settings.average_s) + len(places) * _OVERHEAD_S
+        waiting_s = len(self.visits) * (settings.dwell_s + settings.average_s) + len(places) * _OVERHEAD_S
         return travel_mm / settings.speed_mm_s + waiting_s
 
     def legs(self, from_step: int) -> Iterator[Leg]:
@@ -84,7 +106,7 @@ class Program:
         yield Leg("move", self.run_up_mm(steps[-1]))
 
 
-def expand(plan: "PositioningPlan", defaults: Defaults) -> Program:
+def expand(plan: "PositioningPlan", defaults: Defaults, closes: bool = True) -> Program:
     passes = _step_cycle(plan) if plan.sequence == "step" else _standard_cycle(plan)
     datum, steps = passes[0][0], list[Step]()
     for one_pass in passes:
@@ -92,7 +114,7 @@ def expand(plan: "PositioningPlan", defaults: Defaults) -> Program:
         # A group may be measured again under a new datum, so each begins with a visit of its own.
         begins_group = not steps or steps[-1].group != visit.group
         steps += [*[visit] * begins_group, *one_pass, visit] if plan.drift_correction else one_pass
-    return Program(_corrected(steps, plan), plan.settings(defaults), plan.warmup_cycles)
+    return Program(_corrected(steps, plan), plan.settings(defaults), plan.warmup_cycles, closes)
 
 
 def _corrected(steps: list[Step], plan: "PositioningPlan") -> tuple[Step, ...]:

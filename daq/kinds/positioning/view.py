@@ -58,22 +58,21 @@ class PositioningView(View[PositioningResult]):
             self.outcome(counted(count, "point"), "Departures from the standard:", _ENOUGH),
             parts.outlier_notice(result),
             parts.applied(result.verification) if result.verification else None,
-            budget.incomplete(uncertainty),
             self.identity(*self._extent()),
             None if self.run.run_id else Paragraph(_FILE, "note"),
             Paragraph(notes, "note") if notes else None,
         )
         chart = along_travel(points, [one.target_mm for one in result.targets], unit) if points else None
-        results = section("Results", parts.parameters(self.values, uncertainty, unit), chart)
+        results = section("Results", parts.parameters(self.values, result, unit), chart)
         rest = [
             *parts.before_and_after(result, self.run.plan.get("table", {}), count > 0),
             *(parts.drift_corrected(result, unit) if count else ()),
             detail("Results at each target", parts.at_targets(result, unit) if count else None),
             parts.outliers(result, unit),
             parts.vdi3441(result, unit),
-            *budget.sections(self.values, uncertainty, unit),
+            *budget.sections(self.values, uncertainty, result.doubts, unit),
         ]
-        return Body([opening, verdict(result.verdict, uncertainty, unit), results], rest)
+        return Body([opening, verdict(result.verdict, result.doubts, unit), results], rest)
 
     def key_figures(self) -> Mapping[str, float | None]:
         return {name: self.values[f"{name}_nm"] for name in "AERB"}
@@ -96,6 +95,7 @@ class PositioningView(View[PositioningResult]):
             result.uncertainty,
             result.verdict,
             result.drift_corrected is not None,
+            result.sampling,
         )
 
     @classmethod

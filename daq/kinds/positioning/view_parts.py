@@ -10,6 +10,7 @@ from daq.results.uncertainty import Uncertainty
 from daq.views.blocks import Grid, Notice, Paragraph, Section, section
 from daq.views.chart import Axis, Chart, Panel, Series
 from daq.views.deviations import WAYS, dot_for, scaled
+from daq.views.doubts import LACKING, star
 from daq.views.units import (
     NOT_GIVEN,
     LengthUnit,
@@ -22,7 +23,6 @@ from daq.views.units import (
     symbol,
     time_unit,
 )
-from daq.views.verdict import LACKING, star
 
 _PARAMETERS = {
     "Accuracy": ("A_nm", "A_up_nm", "A_down_nm"),
@@ -48,31 +48,50 @@ _COLUMNS = (
 )
 
 
-def parameters(values: Mapping[str, float | None], budget: Uncertainty, unit: LengthUnit) -> Grid:
+def parameters(values: Mapping[str, float | None], result: PositioningResult, unit: LengthUnit) -> Grid:
+    budget = result.uncertainty or Uncertainty()
+
     def cell(key: str) -> str:
         if (value := values[key]) is None or not (expanded := budget.expanded_nm(key)):
             return unit.text(value)
-        return f"({' ± '.join(unit.with_uncertainty(value, expanded))}) {unit.symbol}{star(budget, key)}"
+        return (
+            f"({' ± '.join(unit.with_uncertainty(value, expanded))}) {unit.symbol}{star(result.doubts, key)}"
+        )
 
     rows = [[name, symbol(keys[0]), *map(cell, keys), "", ""][:5] for name, keys in _PARAMETERS.items()]
-    headings, note = ["Parameter", "Symbol", "Two-way", "Up ↑", "Down ↓"], " ".join(_notes(values, budget))
-    return Grid(headings, rows, labels=2, note=note, marked=frozenset((row, 2) for row in range(len(rows))))
+    if any(spans := [result.sampling.get(key) for key in _PARAMETERS["Repeatability"]]):
+        texts = (_span(ends, unit) if ends else NOT_GIVEN for ends in spans)
+        rows.insert(list(_PARAMETERS).index("Repeatability") + 1, ["R of many approaches", "", *texts])
+    headings, note = (
+        ["Parameter", "Symbol", "Two-way", "Up ↑", "Down ↓"],
+        " ".join(_notes(values, result, budget)),
+    )
+    marked = frozenset((number, 2) for number, row in enumerate(rows) if row[1])
+    return Grid(headings, rows, labels=2, note=note, marked=marked)
 
 
-def _notes(values: Mapping[str, float | None], budget: Uncertainty) -> Iterator[str]:
+def _span(ends_nm: list[float], unit: LengthUnit) -> str:
+    """Rounded outwards, to two digits of its low end."""
+    low, high = ends_nm
+    return f"{unit.interval(low, high, low or high)} {unit.symbol}" if high else unit.text(0.0)
+
+
+def _notes(
+    values: Mapping[str, float | None], result: PositioningResult, budget: Uncertainty
+) -> Iterator[str]:
     yield SIGNS
     if None in values.values():
         yield "A dash marks a parameter that the data cannot give."
-    if not any(stated := [budget.expanded_nm(key) for key, value in values.items() if value is not None]):
+    if any(result.sampling.values()):
+        yield "R is that of the approaches made; the line below it is the 95 % interval for very many."
+    if not any(stated := [budget.expanded_nm(key) for key, nm in values.items() if nm is not None]):
         yield "No measurement uncertainty is stated."
         return
-    yield f"The number after ± is the expanded uncertainty U (k = {budget.k:g})."
+    yield "The number after ± is the expanded uncertainty U (95 %)."
     if not all(stated):
         yield "A value without one has no stated uncertainty."
-    if any(map(budget.lacks_a_term, values)):
+    if any(budget.expanded_nm(key) and star(result.doubts, key) for key in values):
         yield LACKING
-    if budget.warnings:
-        yield f"See the budget for {counted(len(budget.warnings), 'warning')}."
 
 
 def at_targets(result: PositioningResult, unit: LengthUnit) -> Grid:

@@ -91,7 +91,7 @@ class SettleEvaluator(dynamic.DynamicEvaluator[_Kept]):
             moves=moves,
             traces=[one.trace for one in kept if one.trace],
         )
-        return SettleResult(settle=found, departures=self.departures(_departures(found, plan)))
+        return SettleResult(settle=found, **self.remarks(_departures(found, plan), rig))
 
 
 def _over(values: list[float | None]) -> OverMoves:

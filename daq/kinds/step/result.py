@@ -65,7 +65,7 @@ class StepEvaluator(dynamic.DynamicEvaluator[StepSize]):
             sizes=sizes,
         )
         own = _departures(found, plan, plan.settings(rig.defaults))
-        return StepResult(step=found, departures=self.departures(own))
+        return StepResult(step=found, **self.remarks(own, rig))
 
 
 def _departures(found: SmallestStep, plan: StepPlan, settings: Defaults) -> dynamic.Departures:

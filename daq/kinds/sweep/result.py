@@ -11,7 +11,7 @@ from daq.kinds.sweep.cyclic_fit import CyclicError, cyclic_error
 from daq.kinds.sweep.plan import SweepPlan
 from daq.metrology.compensation import NM_PER_MM
 from daq.results.run import Record, Remark, Result
-from daq.runs.capture import BOARD_SHARE, Capture, coarse_departure
+from daq.runs.capture import BOARD_SHARE, Capture, coarse_departure, doubts_about
 from daq.runs.evaluator import CaptureEvaluator
 from daq.store.records import Run
 
@@ -101,7 +101,8 @@ class SweepEvaluator(CaptureEvaluator):
             traces=_traces(motion, positions_mm[part]),
         )
         coarse = _coarse(capture.board_error_nm(part.start, part.stop), sweep)
-        return SweepResult(sweep=sweep, departures=coarse + stale)
+        doubts = doubts_about(coarse, capture.point.alarms, rig)
+        return SweepResult(sweep=sweep, departures=coarse + stale, doubts=doubts)
 
 
 def _nothing(code: str, message: str) -> SweepResult:

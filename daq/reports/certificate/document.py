@@ -6,7 +6,7 @@ from typing import Any
 from xml.etree.ElementTree import Element
 
 from daq import __version__
-from daq.budget.verdict import VOIDING_ALARMS
+from daq.analysis.doubt_list import NOT_EVALUATED
 from daq.errors import InputError
 from daq.kinds import view_of
 from daq.reports.certificate.elements import (
@@ -25,6 +25,7 @@ from daq.results.run import RunRecord
 from daq.results.uncertainty import Uncertainty
 from daq.views.calibration import overdue
 from daq.views.certified import Certified
+from daq.views.doubts import in_words
 from daq.views.report import Report
 from daq.views.units import moment, sentence, timestamp
 from daq.views.view import View
@@ -40,7 +41,7 @@ def render_dcc(report: Report, answers: Mapping[str, str] = MappingProxyType({})
     fields, stated = gathered(report, answers), view.certified()
     assert stated
     assert stated.uncertainty
-    measured = measurement(view, stated, stated.uncertainty, _software(report.result["software_version"]))
+    measured = measurement(view, stated, _software(report.result["software_version"]))
     root = node(
         "digitalCalibrationCertificate",
         node(
@@ -67,6 +68,8 @@ def refusal(view: View[Any]) -> str | None:
         return f"the run is incomplete ({view.run.outcome or 'it has not ended'})"
     if view.slipped():
         return "the laser seems to have lost count, so the stage must be measured again"
+    if voids := [one.message for one in view.run.doubts if one.effect == "voids"]:
+        return voids[0][:1].lower() + voids[0][1:].rstrip(".")
     if all(value is None for _, value in stated.parameters.values()):
         return "the run has too few targets and approaches to give any parameter"
     return None if stated.uncertainty else "the result has no uncertainty; `dmi reprocess` computes one"
@@ -163,12 +166,13 @@ def _uncertainty(run: RunRecord, budget: Uncertainty) -> Iterator[Element]:
             f"These terms were not evaluated: {'; '.join(term.name for term in missing)}.",
             "No uncertainty is stated for a parameter that they enter.",
         )
-    if alarms := sorted({alarm.code for alarm in run.alarms} & set(VOIDING_ALARMS)):
-        text = f"The uncertainty may not hold for points taken under the alarm {' and '.join(alarms)}."
-        yield _statement("uncertaintyInDoubt", "UNCERTAINTY IN DOUBT", text)
+    if doubts := [one for one in run.doubts if one.code != NOT_EVALUATED]:
+        grave = any(one.effect in ("voids", "incomplete") for one in doubts)
+        ref, name = ("uncertaintyInDoubt", "UNCERTAINTY IN DOUBT") if grave else ("doubts", "Doubts")
+        yield _statement(ref, name, *map(in_words, doubts))
     yield _statement(
         "uncertainty",
         "Measurement uncertainty",
         f"An expanded uncertainty is the standard uncertainty times k = {budget.k:g}, for about 95 % coverage.",
-        *(sentence(warning.message) for warning in budget.warnings),
+        "Where the Monte Carlo 95 % interval reaches further, that reach is stated. The size of any doubt is added.",
     )

@@ -1,9 +1,10 @@
 """The measured part of a certificate: method, equipment, conditions and results."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 from xml.etree.ElementTree import Element
 
+from daq.analysis.doubt import Doubt
 from daq.reports.certificate.elements import (
     LENGTHS,
     english,
@@ -19,6 +20,7 @@ from daq.results.uncertainty import Judgement, Uncertainty
 from daq.views import setup
 from daq.views.calibration import due_text
 from daq.views.certified import Certified
+from daq.views.doubts import understated
 from daq.views.environment import groups
 from daq.views.report import Report
 from daq.views.units import LengthUnit, exact_decimals, fixed, length_unit, plain, sentence
@@ -32,7 +34,7 @@ _CONDITIONS = {
 }
 
 
-def measurement(view: View[Any], stated: Certified, budget: Uncertainty, software: Element) -> Element:
+def measurement(view: View[Any], stated: Certified, software: Element) -> Element:
     report, unit = view.report, length_unit(value for _, value in stated.parameters.values())
     equipment, conditions = list(_equipment(report)), list(_conditions(report))
     return node(
@@ -42,7 +44,7 @@ def measurement(view: View[Any], stated: Certified, budget: Uncertainty, softwar
         node("usedSoftware", software),
         node("measuringEquipments", *equipment) if equipment else None,
         node("influenceConditions", *conditions) if conditions else None,
-        node("results", _parameters(stated, budget, unit), _targets(stated, unit)),
+        node("results", _parameters(stated, view.run.doubts, unit), _targets(stated, unit)),
     )
 
 
@@ -93,13 +95,13 @@ def _conditions(report: Report) -> Iterator[Element]:
             yield node("influenceCondition", english("name", series.label), node("data", *ends))
 
 
-def _parameters(stated: Certified, budget: Uncertainty, unit: LengthUnit) -> Element:
+def _parameters(stated: Certified, doubts: Sequence[Doubt], unit: LengthUnit) -> Element:
     limits = stated.verdict.parameters if stated.verdict else {}
     quantities = (
         quantity(
             key.removesuffix("_nm"),
             name,
-            *_value(key, value_nm, budget, unit),
+            *_value(key, stated, understated(doubts, key), unit),
             node("measurementMetaData", _judgement(limits[key], unit)) if key in limits else None,
         )
         for key, (name, value_nm) in stated.parameters.items()
@@ -109,22 +111,31 @@ def _parameters(stated: Certified, budget: Uncertainty, unit: LengthUnit) -> Ele
     return node("result", name, signs, node("data", *quantities), refType="dmi_parameters")
 
 
-def _value(key: str, value_nm: float | None, budget: Uncertainty, unit: LengthUnit) -> list[Element]:
+def _value(key: str, stated: Certified, understated: bool, unit: LengthUnit) -> list[Element]:
+    value_nm, budget = stated.parameters[key][1], stated.uncertainty or Uncertainty()
     if value_nm is None:
         return [english("noQuantity", "The data cannot give this parameter.")]
     si, expanded_nm = LENGTHS[unit.symbol], budget.expanded_nm(key)
     if not expanded_nm:
         return [english("description", "No uncertainty is stated."), real(unit.number(value_nm), si)]
     value, expanded = unit.with_uncertainty(value_nm, expanded_nm)
-    if budget.lacks_a_term(key):
+    if understated:
         # A program would take the number and miss the warning, so the number is given only in words.
         text = f"UNCERTAINTY INCOMPLETE. The terms that were evaluated give U = {expanded} {unit.symbol}."
         return [english("description", text), real(value, si)]
-    stated = real(value, si, expanded, budget.k)
-    if not (ends := budget.interval_nm(key)):
-        return [stated]
-    interval = unit.interval(ends[0], ends[1], expanded_nm)
-    return [english("description", f"Monte Carlo 95 % interval: {interval} {unit.symbol}."), stated]
+    intervals = {
+        "Monte Carlo 95 % interval": budget.interval_nm(key),
+        "95 % interval for very many approaches": stated.sampling.get(key),
+    }
+    lines = [
+        f"{name}: {unit.interval(ends[0], ends[1], expanded_nm)} {unit.symbol}."
+        for name, ends in intervals.items()
+        if ends
+    ]
+    return [
+        *([english("description", " ".join(lines))] if lines else []),
+        real(value, si, expanded, budget.k),
+    ]
 
 
 def _judgement(judged: Judgement, unit: LengthUnit) -> Element:

@@ -103,11 +103,13 @@ class UnconnectedMeasuring(Measuring):
                 return
             await asyncio.sleep(_LOOK_S)
 
-    async def average(self) -> Window:
+    async def average(self, not_before_s: float = 0.0) -> Window:
         """A window throughout which the axis stayed in its stop and every reading was good."""
         assert self.rest
         rest, doubt = self.rest, ""
-        not_before_s = max(rest.since_s + self.settings.dwell_s, time.monotonic() * self.by_operator)
+        not_before_s = max(
+            not_before_s, rest.since_s + self.settings.dwell_s, time.monotonic() * self.by_operator
+        )
         for _ in range(self.station.rig.limits.retries + 1):
             if doubt:
                 self.station.alarms.emit("warning", "window_retried", f"a window is taken again: {doubt}")
