@@ -12,10 +12,12 @@ from daq.exports.table_file import Request, table_file
 from daq.exports.tables import point_rows
 from daq.files.points import read_points_table
 from daq.kinds import view_of
+from daq.kinds.positioning.plan import PositioningPlan
+from daq.kinds.positioning.view import PositioningView
 from daq.reports.certificate.document import refusal
 from daq.views.blocks import Notice
 from daq.views.report import Report
-from tests.support.made_runs import CYCLE_NM, codes, decision, doubt, filled_rig, made_run
+from tests.support.made_runs import CYCLE_NM, TARGETS, codes, decision, doubt, filled_rig, made_run
 
 LIMITS = {"A_nm": 15_000, "E_nm": 15_000, "R_up_nm": 15_000, "B_nm": 15_000}
 
@@ -205,3 +207,16 @@ def test_a_run_that_has_hardly_begun_has_a_result():
     assert made.result()["drift_corrected"]["visits"] == []
     made.points = []
     assert [one["code"] for one in made.result()["departures"]] == ["no_points"]
+
+
+def test_the_preview_says_before_the_run_that_a_short_test_gets_no_verdict():
+    def headlines(**plan):
+        blocks = PositioningView.expected(PositioningPlan(targets_mm=TARGETS, **plan), filled_rig())
+        return [block.headline for block in blocks if isinstance(block, Notice)]
+
+    assert headlines(cycles=2, specification=LIMITS) == ["A and R will get no verdict."]
+    assert (
+        headlines(specification=LIMITS)
+        == headlines(cycles=2, specification=LIMITS | {"accept_short_test": True})
+        == []
+    )

@@ -4,6 +4,10 @@ from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
+from daq.analysis.departures import departures
+from daq.analysis.doubt import Doubt
+from daq.analysis.doubt_list import short_test
+from daq.analysis.points import Approaches, Target
 from daq.config.rig import Rig
 from daq.kinds.positioning import view_parts as parts
 from daq.kinds.positioning.plan import PositioningPlan
@@ -130,6 +134,7 @@ class PositioningView(View[PositioningResult]):
         ]
         if missing := "; ".join(term.name for term in found.not_evaluated):
             blocks.append(Notice("warning", "The budget is incomplete.", f"Not evaluated: {missing}."))
+        blocks += [Notice("warning", "A and R will get no verdict.", one.message) for one in _too_short(plan)]
         for key, ratio in ahead["tur"].items():
             if ratio is not None:
                 text = f"The limit of {symbol(key)} is {ratio_text(ratio)} times 2U (the test uncertainty ratio)."
@@ -147,6 +152,13 @@ class PositioningView(View[PositioningResult]):
                 Fact("Targets measured", f"{len(measured)} {ends}"),
                 Fact("Approaches", f"{up} up, {down} down"),
             )
+
+
+def _too_short(plan: PositioningPlan) -> Iterator[Doubt]:
+    if (limits := plan.specification) and not limits.accept_short_test:
+        side = Approaches(plan.cycles, 0.0, 0.0)
+        planned = departures([], [Target(mm, side, side) for mm in plan.targets], step_cycle=False)
+        yield from short_test((one.code for one in planned), limits.limits_nm, accepted=False)
 
 
 def _span(counts: list[int]) -> str:
