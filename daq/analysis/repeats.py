@@ -14,6 +14,8 @@ NO_INFORMATION = 1e-9
 _LEAST_SQUARES_NM2 = 1e-6
 """A board that counts coarsely can give the same reading every time."""
 _MOST_CORRELATED = 0.9
+_SMOOTH = 0.3
+"""A column whose neighbours are less alike than this is mostly noise."""
 _WANDERS, _WARM_UP_POWER, _HIGHEST_POWER = 3.0, 5, 10
 _DOF_FOR_DRIFT = (6, 20)
 """With fewer, a straight and a bent drift would use up the few repeats that there are."""
@@ -98,6 +100,20 @@ class Repeats:
         weight, rest = float(own @ own), self.without(column)
         u = math.sqrt(rest.variance / weight)
         return Slope(float(own @ self.residual_nm) / weight, u, rest)
+
+    def smooth_slope(self, column: Floats) -> Slope | None:
+        """The same for a column with noise of its own, which is in the readings too and would pass for a slope.
+
+        Each value is judged by its neighbours, which share its course but not its noise (an instrumental variable).
+        """
+        if (plain := self.slope(column)) is None:
+            return None
+        own = self._rest(column - column[0])
+        beside = self._rest(np.convolve(own, [0.5, 0.0, 0.5], "same"))
+        if (shared := float(beside @ own)) < _SMOOTH * float(own @ own):
+            return None
+        u = math.sqrt(plain.rest.variance * float(beside @ beside)) / shared
+        return Slope(float(beside @ self.residual_nm) / shared, u, plain.rest)
 
     def steps(self) -> tuple[Floats, Floats]:
         """For a step of 1 just before each reading: its product with the residual, and with itself."""

@@ -57,12 +57,12 @@ def _causes(evidence: Evidence) -> list[_Cause]:
 
 def _followed(evidence: Evidence, cause: _Cause) -> Slope | None:
     repeats = evidence.repeats
-    beyond_drift = repeats.without_drift().slope(cause.column)
+    beyond_drift = repeats.without_drift().smooth_slope(cause.column)
     if beyond_drift and beyond_drift.chance < _FALSE_ALARMS:
         return beyond_drift
     # In a short run all things drift alike. The stage's own creep is the likelier cause if it explains the
     # readings better, or if no mistake could give so steep a slope.
-    slope, creep = repeats.slope(cause.column), repeats.slope(repeats.course())
+    slope, creep = repeats.smooth_slope(cause.column), repeats.slope(repeats.course())
     if not (slope and creep) or slope.chance >= _FALSE_ALARMS or abs(slope.value) > cause.most:
         return None
     return slope if slope.rest.squares <= creep.rest.squares * (1 + _AS_GOOD / creep.rest.dof) else None

@@ -1,5 +1,6 @@
 """A compensation that is wrong or late, and inputs that physics contradicts, against a planted truth."""
 
+import numpy as np
 import pytest
 
 from daq.config.plausibility import suspects
@@ -171,16 +172,13 @@ def test_scatter_is_not_taken_for_a_slope():
         assert "follows_correction" not in codes(made_run(room=WARMING, scatter_nm=150, seed=seed).result())
 
 
-def test_repeats_that_cannot_show_a_drift_blame_nothing():
+def test_nothing_is_blamed_where_the_repeats_cannot_show_a_creep():
+    """Two cycles under two datums leave no steady drift to compare with."""
+    run = {"cycles": 2, "zeroed_at": [24], "closes": False, "targets_mm": list(range(12)), "scatter_nm": 1}
     made = made_run(
-        rig=filled_rig("loop[1].sign=-1"),
-        real=filled_rig(),
-        room=WARMING,
-        cycles=2,
-        zeroed_at=[10],
-        closes=False,
+        rig=filled_rig("loop[1].sign=-1"), real=filled_rig(), room=lambda i: {"stage_c": 2e-5 * i**2}, **run
     )
-    assert "two_datums" in codes(made.result())
+    assert "follows_correction" not in codes(made.result())
 
 
 def test_steadier_air_sensors_show_a_smaller_fault_of_the_refractometer():
@@ -195,3 +193,15 @@ def test_a_resolution_that_is_not_stated_is_a_missing_term_and_no_false_claim():
 
 def test_a_sensor_without_a_reading_is_passed_over():
     assert suspects(filled_rig("air.altitude_m=0"), {"air_temperature_c": 20.0, "sled_c": 20.1}) == []
+
+
+@pytest.mark.parametrize("swing_k", [0.0, 0.002])
+def test_a_probes_noise_is_not_taken_for_a_wrong_coefficient(swing_k):
+    """It is in the correction and in the readings alike, beside a warming that is rightly corrected."""
+    noise_k = np.random.default_rng(0).normal(0, 0.001, 51)
+    made = made_run(
+        room=lambda i: {"stage_c": 0.002 * i + swing_k * np.sin(i / 4) + noise_k[i]},
+        misread=lambda i: -23.6 * 120 * noise_k[i],
+        scatter_nm=1,
+    )
+    assert codes(made.result()) == []
