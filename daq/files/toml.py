@@ -13,6 +13,12 @@ __all__ = ["read_toml", "validate"]
 
 MAX_BYTES = 1_000_000
 
+_MOST_DOTS = 32
+"""The parser's memory grows with the square of a key's parts."""
+_TEXT_OR_COMMENT = re.compile(
+    r'''(?s)"""(?:[^\\]|\\.)*?(?:"{3,5}|\\?\Z)|\'{3}.*?(?:\'{3,5}|\Z)|"(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?|#[^\n]*'''
+)
+_LONG_KEY = re.compile(rf"(?:\.[\w \t-]*+){{{_MOST_DOTS + 1}}}")
 _PLACE = re.compile(r" \(at (?:line (\d+), column (\d+)|end of document)\)$")
 # What a line looks like, and the likely slip. No message quotes the line, which may hold a password.
 _HINTS = (
@@ -33,6 +39,8 @@ _HINTS = (
 
 def read_toml(path: Path | str) -> dict[str, Any]:
     text = read_text(path, MAX_BYTES)
+    if _LONG_KEY.search(_TEXT_OR_COMMENT.sub("", text)):
+        raise InputError(f"{path}: a key in it has more than {_MOST_DOTS} dots")
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:

@@ -4,6 +4,7 @@ import io
 import re
 import zipfile
 import zlib
+from collections import Counter
 from collections.abc import Iterator
 
 from python_calamine import CalamineError, CalamineWorkbook
@@ -23,6 +24,8 @@ from daq.files.tables.delimited import (
 MAX_UNPACKED_BYTES, MAX_PARTS, MAX_CELLS = 50_000_000, 1000, 5_000_000
 
 _CELL = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]{1,9})(\d{1,12})["']""")
+_STRING = re.compile(rb"<(?:\w{1,20}:)?si[\s/>]")
+_USE = re.compile(rb"""\st\s*=\s*["']s["'](?:[^<>]{0,200}>\s*<(?:\w{1,20}:)?v>(\d{1,9})<)?""")
 _DAMAGED = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, OSError, CalamineError)
 
 
@@ -60,18 +63,29 @@ def _check_size(data: bytes, source: str) -> None:
             raise InputError(
                 f"{source}: this is a zip archive but no xlsx workbook; save the table as xlsx or CSV"
             )
-        cells = 0
+        cells, lengths, uses = 0, list[int](), Counter[bytes]()
         for part in parts:
             # A part that is longer than it declares fails its checksum here.
             with archive.open(part) as file:
                 content = file.read(part.file_size + 1)
             rows, columns = _extent(content) if b"sheetData" in content else (0, 0)
             cells += rows * columns
+            lengths += map(len, _STRING.split(content)[1:])
+            uses.update(_USE.findall(content))
             if rows > 3 * MAX_ROWS or cells > MAX_CELLS:
                 limit = f"{MAX_ROWS} rows or {MAX_CELLS} cells"
                 raise InputError(
                     f"{source}: the sheets reach beyond the limit of {limit}; delete any stray cell"
                 )
+    # Each cell gets a copy of the shared text that it names.
+    longest = max(lengths, default=0)
+    sizes = (
+        count * (lengths[int(at)] if at and int(at) < len(lengths) else longest) for at, count in uses.items()
+    )
+    if sum(sizes) > 2 * MAX_UNPACKED_BYTES:
+        raise InputError(
+            f"{source}: its cells hold more than the limit of {2 * MAX_UNPACKED_BYTES / 1e6:g} MB of text"
+        )
 
 
 def _extent(sheet: bytes) -> tuple[int, int]:
