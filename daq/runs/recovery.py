@@ -1,7 +1,7 @@
 """What a starting service takes over from the one before it. Nothing here moves the stage."""
 
 import asyncio
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,15 +9,24 @@ from pydantic import BaseModel
 
 from daq.acquisition.station import Station
 from daq.alarms import Event
-from daq.config.rig import STAGE, Air, Member, Rig, Scale, Sensor
+from daq.config.rig import LASER, STAGE, Air, Instrument, Member, Rig, Scale, Sensor
+from daq.config.unconnected import Machine
 from daq.runs.logbook import Logbook, stored_history
 from daq.runs.recording import History
 from daq.runs.states import Refused
 from daq.store.queries import LIVE, Archive
 from daq.store.records import Run
+from drivers.links.causes import LINE_SETTINGS
+from drivers.registry import Role, driver_names, load_driver
 
 _CRASH = {"code": "service_died", "message": "the service ended without closing the run"}
 _MEASURING = ("air", "probes", "geometry", "loop", "scale", "refractometer", "axes")
+_FREE = {
+    *("address", *LINE_SETTINGS, "visa_library", "timeout_s", "max_age_s", "home_timeout_s"),
+    *("username", "password_file", "password_env", "enable_password_env", "ca_file"),
+    *("serial", "calibration_due", "wavelength_confirmed", "travel_mm", "max_speed_mm_s"),
+}
+"""An instrument's keys that may change: how it is reached, what is said of it, and limits that `resume` checks anew."""
 _REMARKS: dict[type, set[str]] = {
     Sensor: {"uncertainty", "change_uncertainty", "calibration", "calibration_due"},
     Air: {"altitude_m"},
@@ -33,14 +42,10 @@ class Interrupted:
     history: History
 
     def require_same_rig(self, station: Station) -> None:
-        """Addresses and the rig's limits may have changed, but nothing that a point depends on."""
+        """Links and the rig's limits may have changed, but nothing that decides what moves or what is read."""
         then, now = Rig.model_validate(self.run.config), station.rig
         changed = [name for name in _MEASURING if _bare(getattr(then, name)) != _bare(getattr(now, name))]
-        changed += [
-            f"laser.{key.removesuffix('_error')}"
-            for key in ("wavelength_nm", "fold", "sign", "axis", "cyclic_error")
-            if getattr(then.laser, key) != getattr(now.laser, key)
-        ]
+        changed += _changed_instruments(then, now)
         changed += [
             f"the instrument {name}"
             for name, identity in station.identities().items()
@@ -48,11 +53,6 @@ class Interrupted:
                 self.run.instruments.get(name, {}).get(key) != identity[key] for key in ("model", "serial")
             )
         ]
-        if then.stage.driver_settings.get("work_system") not in (
-            None,
-            now.stage.driver_settings.get("work_system"),
-        ):
-            changed.append("stage.work_system")
         # A run of an earlier release has none. A crash may leave a Zaber at the speed of our last move.
         stored, told = (_settings(one.get(STAGE, {})) for one in (self.run.instruments, station.identities()))
         changed += [
@@ -62,6 +62,34 @@ class Interrupted:
         ]
         if changed:
             raise Refused("rig_changed", f"{', '.join(changed)} changed since run {self.run.run_id} began")
+
+
+def _changed_instruments(then: Rig, now: Rig) -> Iterator[str]:
+    sections: dict[str, tuple[Role, Instrument, Instrument]] = {
+        LASER: ("laser", then.laser, now.laser),
+        STAGE: ("stage", then.stage, now.stage),
+        **{
+            f"instruments.{name}": ("sensor", old, now.instruments[name])
+            for name, old in then.instruments.items()
+            if name in now.instruments
+        },
+    }
+    for place, (role, old, new) in sections.items():
+        before, after = _in_force(role, old), _in_force(role, new)
+        # Naming the work system that the machine was in anyway is a step of upgrading.
+        free = _FREE | ({"work_system"} if before.get("work_system") is None else set())
+        yield from (
+            f"{place}.{key}" for key in sorted({*before, *after} - free) if before.get(key) != after.get(key)
+        )
+
+
+def _in_force(role: Role, section: Instrument) -> dict[str, Any]:
+    """With the driver's defaults, so that writing one out is no change."""
+    own = section.model_dump() | {"cyclic": getattr(section, "cyclic_error", None)}
+    if section.driver not in driver_names(role):
+        return {key: field.default for key, field in Machine.model_fields.items()} | own
+    driver: Any = load_driver(role, section.driver)
+    return {key: field.default for key, field in driver.Settings.model_fields.items()} | own
 
 
 def _settings(described: Mapping[str, str]) -> dict[str, str]:
