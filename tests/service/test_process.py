@@ -1,10 +1,14 @@
 """`dmi serve` as a process that is ended, killed and started again."""
 
 import asyncio
+import fcntl
 import json
+import os
 import signal
 import socket
 import sqlite3
+import subprocess
+import termios
 import time
 from contextlib import ExitStack, asynccontextmanager, closing
 
@@ -25,7 +29,7 @@ from tests.support.lab import (
     until,
     worst_error_nm,
 )
-from tests.support.processes import dmi, started, write_rig
+from tests.support.processes import DMI, dmi, environment, started, write_rig
 from tests.support.stalls import CRAWL, calm_world, crawling_rig, resuming
 
 pytestmark = [pytest.mark.real_time, pytest.mark.timeout(300)]
@@ -196,3 +200,31 @@ def test_it_listens_on_loopback_only_and_keeps_systemd_told(tmp_path):
             while systemd.recv(99) != b"STOPPING=1":
                 pass
             assert process.wait() == 0
+
+
+@pytest.mark.parametrize("reader", ["terminal", "pipe"])
+async def test_an_abort_stops_the_stage_while_nobody_takes_the_output(home, stack, reader):
+    near, far = os.openpty() if reader == "terminal" else os.pipe()
+    stack.callback(os.close, near)
+    stack.callback(os.close, far)
+    if reader == "terminal":
+        termios.tcflow(far, termios.TCOOFF)  # what Ctrl-S does
+    else:
+        os.write(far, bytes(fcntl.fcntl(far, fcntl.F_GETPIPE_SZ)))
+    how = {
+        "cwd": home.folder,
+        "env": environment(),
+        "stdin": subprocess.DEVNULL,
+        "stdout": far,
+        "stderr": far,
+    }
+    process = stack.enter_context(await asyncio.to_thread(subprocess.Popen, [*DMI, "serve"], **how))
+    stack.callback(process.kill)
+    async with home.listening() as (client, heard):
+        await heard.state("idle")
+        await client.start(CRAWL)
+        await on_its_way(home.bench, 40)
+        await client.abort()
+        await until(lambda: home.bench.moves()[-1].stopped)
+    process.terminate()
+    assert await asyncio.to_thread(process.wait) == 0

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from daq.cli.loop import ENDING, signalled
 from daq.cli.terminal.text import printable
+from daq.cli.terminal.unblocked import unblocked_output
 from daq.config.examples import SIMULATED_RIG
 from daq.config.load import load_rig
 from daq.config.rig import Rig
@@ -28,11 +29,18 @@ class _Plain(logging.Formatter):
         return printable(super().format(record))
 
 
-def log_to_stderr() -> None:
-    handler = logging.StreamHandler()
-    handler.setFormatter(_Plain("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%dT%H:%M:%SZ"))
-    logging.getLogger().addHandler(handler)
-    logging.getLogger("dmi").setLevel(logging.INFO)
+@contextmanager
+def logging_to_stderr() -> Iterator[None]:
+    """Whatever is printed meanwhile is queued too, so a terminal that takes no output holds nothing up."""
+    with unblocked_output():
+        handler = logging.StreamHandler()
+        handler.setFormatter(_Plain("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%dT%H:%M:%SZ"))
+        logging.getLogger().addHandler(handler)
+        logging.getLogger("dmi").setLevel(logging.INFO)
+        try:
+            yield
+        finally:
+            logging.getLogger().removeHandler(handler)
 
 
 @contextmanager

@@ -20,12 +20,11 @@ def console(
     """Serve the operator's web console until Ctrl-C. `dmi serve` starts one by itself."""
     from daq.cli import loop
     from daq.cli.actions.remote import rig_at
-    from daq.cli.actions.serve import log_to_stderr
+    from daq.cli.actions.serve import logging_to_stderr
     from daq.console.web.port import listen
 
     place = locate(rig_file, name, database)
     settings = place.site.console if port is None else place.site.console.model_copy(update={"port": port})
-    log_to_stderr()
 
     async def serve() -> None:
         with listen(settings) as listener:
@@ -36,4 +35,5 @@ def console(
             with loop.signalled(signal.SIGINT, signal.SIGTERM):
                 await serve_console(rig, place.site, listener)
 
-    loop.run(serve())
+    with logging_to_stderr():
+        loop.run(serve())

@@ -102,7 +102,7 @@ def serve(
     """Run the service and its web console until Ctrl-C."""
     from daq.cli import loop
     from daq.cli.actions.link_trace import traced
-    from daq.cli.actions.serve import log_to_stderr, prepared, serve_until_signal
+    from daq.cli.actions.serve import logging_to_stderr, prepared, serve_until_signal
 
     if not simulate and (world or seed is not None):
         raise InputError("--world and --seed go with --simulate")
@@ -110,10 +110,9 @@ def serve(
         raise InputError("name a rig file (`dmi init DIR` writes one), or try `dmi serve --simulate`")
     if rig_file is None and simulate and DEFAULT_RIG.exists():
         note("This is the built-in rig `sim`. To simulate your own: dmi serve rig.toml --simulate")
-    log_to_stderr()
     _warn_of_plugins()
     rig_file = rig_file or (None if simulate else DEFAULT_RIG)
-    with prepared(rig_file, simulate, world, seed) as (rig, site), traced(rig, trace):
+    with logging_to_stderr(), prepared(rig_file, simulate, world, seed) as (rig, site), traced(rig, trace):
         loop.run(serve_until_signal(rig, site))
 
 
