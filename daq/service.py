@@ -25,7 +25,7 @@ from daq.mqtt.outbox import Outbox
 from daq.runs.conductor import Conductor
 from daq.runs.logbook import Logbook
 from daq.runs.recovery import recover
-from daq.store.database import Database, DatabaseError
+from daq.store.database import Damaged, Database, DatabaseError
 from daq.store.queries import Archive
 from daq.store.writer import Writer
 from daq.tasks import race, running
@@ -107,6 +107,9 @@ class Service:
         except DatabaseError as error:
             _log.warning("earlier runs cannot be read yet: %s", error)
             return False
+        except Damaged as error:
+            self._alarms.emit("alarm", "record_damaged", f"the last run cannot be taken over: {error}")
+            return True
         if result and not self._outbox.has("result"):
             self._outbox.result(result)
             self._conductor.offer(interrupted)

@@ -108,8 +108,8 @@ class CommandHandler:
 
 
 def _key(name: str, command_id: str) -> tuple[bool, str]:
-    """An abort that carelessly reuses the id of a start must still stop the stage."""
-    return name == "abort", command_id
+    """An abort that carelessly reuses the id of a start must still stop the stage. A NUL is not stored."""
+    return name == "abort", command_id.replace("\0", "\ufffd")
 
 
 def _refusal(command_id: str | None, refusal: Refused) -> Reply:

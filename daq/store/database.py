@@ -1,12 +1,13 @@
 """Opens SQLite or PostgreSQL, brings it to the current schema, and applies writes to it."""
 
 import json
+import re
 import sqlite3
 import threading
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import cache, partial
+from functools import cache
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -28,12 +29,17 @@ _POSTGRESQL_OPTIONS = {
     "tcp_user_timeout": 15_000,
     "client_encoding": "utf8",
 }
+_ESCAPE = re.compile(r"\\(?:(u0000)|.)")
 _ALEMBIC = threading.Lock()
 """Alembic keeps its context in a global."""
 
 
 class DatabaseError(DmiError):
     """The database cannot be reached or used just now."""
+
+
+class Damaged(DmiError):
+    """A stored record cannot be read, and never will be."""
 
 
 class Database:
@@ -53,7 +59,8 @@ class Database:
             connect_args=options,
             hide_parameters=True,
             pool_pre_ping=self.path is None,
-            json_serializer=partial(json.dumps, allow_nan=False, separators=(",", ":")),
+            json_serializer=_json,
+            json_deserializer=self._from_json,
         )
         if self.path:
             pragma = f"PRAGMA synchronous = {SYNCHRONOUS}"
@@ -89,9 +96,20 @@ class Database:
                 raise InputError(f"database {self.name} holds no dmi-daq tables")
             self._migrate(connection, found)
 
+    def let_readers_in(self) -> None:
+        """A restored copy of an SQLite file is in a mode in which any long read locks the writer out."""
+        with self.connect() as connection:
+            connection.exec_driver_sql("PRAGMA journal_mode = WAL")
+
     def write(self, batch: Sequence[Write]) -> None:
         with self.connect() as connection:
             apply(connection, batch)
+
+    def _from_json(self, text: str | bytes) -> Any:
+        try:
+            return json.loads(text)
+        except (ValueError, TypeError):
+            raise Damaged(f"database {self.name}: a stored record is damaged") from None
 
     def _migrate(self, connection: sa.Connection, found: str | None) -> None:
         from alembic import command
@@ -116,6 +134,12 @@ class Database:
             connection.execute(sa.select(sa.func.pg_advisory_xact_lock(lock_key("migration"))))
         with _ALEMBIC:
             command.upgrade(config, "head")
+
+
+def _json(value: Any) -> str:
+    """PostgreSQL would store a NUL, and then refuse every query that looks into that column."""
+    text = json.dumps(value, allow_nan=False, separators=(",", ":"))
+    return _ESCAPE.sub(lambda one: r"\ufffd" if one[1] else one[0], text) if r"\u0000" in text else text
 
 
 def lock_key(name: str) -> int:

@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+import os
 import threading
 import time
 from collections.abc import Callable, Sequence
@@ -72,6 +73,12 @@ class FileSink:
         with ExitStack() as stack:
             _lock(stack, stem, rig)
             database.prepare(create=True)
+            database.let_readers_in()
+            # This connection keeps the log in place, which the last one to close would remove.
+            stack.enter_context(database.engine.connect()).exec_driver_sql(
+                "SELECT 1 FROM runs LIMIT 1"
+            ).close()
+            self._files = {file: file.stat() for file in (path, Path(f"{path}-wal")) if file.exists()}
             self.space = Space(Path(f"{stem}.reserve"), database.settings.min_free_mb)
             stack.callback(self.space.release)
             self._stack = stack.pop_all()
@@ -83,7 +90,11 @@ class FileSink:
         """Nothing runs beside the writer."""
 
     def write(self, batch: Sequence[Write]) -> None:
+        """A file that was deleted or replaced still takes writes, which nobody can ever read."""
         self._database.write(batch)
+        for file, opened in self._files.items():
+            if not (file.exists() and os.path.samestat(file.stat(), opened)):
+                raise DatabaseError(f"{file} was deleted, moved or replaced under the service; restart it")
 
     def settled(self) -> bool:
         return True
@@ -191,9 +202,9 @@ class ServerSink:
             return wait_s
         try:
             self._ship()
-        except DmiError as error:
+        except Exception as error:
             self._disconnect()
-            self._lost(str(error))
+            self._lost(str(error) if isinstance(error, DmiError) else f"the spool cannot be sent: {error!r}")
             self._retry_s = time.monotonic() + _RETRY_S
             return _RETRY_S
         return 0.0 if self._spool.size else math.inf
@@ -201,11 +212,14 @@ class ServerSink:
     def _ship(self) -> None:
         if self._connection is None:
             self._connect()
-        mark, batch = self._spool.oldest()
-        if batch and self._connection:
+        mark, batch, damaged = self._spool.oldest()
+        if mark and self._connection:
             with self._database.plain_errors(), self._connection.begin():
                 apply(self._connection, batch)
-            self._spool.drop(mark)
+            self._spool.drop(mark, damaged)
+            if damaged:
+                what = f"{len(damaged)} damaged records in the spool could not be sent to the database"
+                self._notify("spool_damaged", f"{what}; they are kept in its table `damaged`")
         with self._lock:
             if not self._spool.size and not self.reachable:
                 self.reachable = True

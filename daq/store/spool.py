@@ -4,6 +4,7 @@ import base64
 import json
 import sqlite3
 import threading
+import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import datetime
@@ -13,7 +14,8 @@ from typing import Any
 from daq.store.database import DatabaseError
 from daq.store.records import Write
 
-_FORMAT = 1
+_FORMAT = 2
+"""A batch has a line for each write: its CRC-32 in hexadecimal, and its JSON. In format 1 it was one JSON list."""
 _SHIPMENT_BYTES = 4_000_000
 
 
@@ -32,6 +34,7 @@ class Spool:
                 f"""PRAGMA auto_vacuum = FULL; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;
                 CREATE TABLE IF NOT EXISTS batches (id INTEGER PRIMARY KEY AUTOINCREMENT, writes BLOB NOT NULL);
                 CREATE TABLE IF NOT EXISTS reached (name TEXT PRIMARY KEY);
+                CREATE TABLE IF NOT EXISTS damaged (record BLOB NOT NULL);
                 PRAGMA user_version = {_FORMAT};"""
             )
             self.size: int = self._link.execute(
@@ -43,28 +46,28 @@ class Spool:
             self._link.close()
 
     def append(self, batch: Sequence[Write]) -> None:
-        payload = json.dumps([[w.table, w.update, dict(w.row)] for w in batch], default=_pack).encode()
+        payload = b"\n".join(map(_line, batch))
         with self._transaction() as link:
             link.execute("INSERT INTO batches (writes) VALUES (?)", (payload,))
             link.commit()
             self.size += len(payload)
 
-    def oldest(self) -> tuple[int, list[Write]]:
-        """Some of the oldest writes, and the mark with which to drop them."""
-        mark, size, writes = 0, 0, list[Write]()
+    def oldest(self) -> tuple[int, list[Write], list[bytes]]:
+        """The mark with which to drop some of the oldest writes, those writes, and the damaged ones among them."""
+        mark, size, writes, damaged = 0, 0, list[Write](), list[bytes]()
         with self._transaction() as link:
-            rows = link.execute("SELECT id, writes FROM batches ORDER BY id")
+            rows = link.execute("SELECT id, CAST(writes AS BLOB) FROM batches ORDER BY id")
             while size < _SHIPMENT_BYTES and (row := rows.fetchone()):
                 mark, size = row[0], size + len(row[1])
-                writes += [
-                    Write(table, data, update)
-                    for table, update, data in json.loads(row[1], object_hook=_unpack)
-                ]
+                for line in row[1].split(b"\n"):
+                    writes += (found := _writes(line))
+                    damaged += [] if found else [line]
             rows.close()
-        return mark, writes
+        return mark, writes, damaged
 
-    def drop(self, mark: int) -> None:
+    def drop(self, mark: int, damaged: Sequence[bytes] = ()) -> None:
         with self._transaction() as link:
+            link.executemany("INSERT INTO damaged VALUES (?)", [(line,) for line in damaged])
             size = link.execute("SELECT sum(length(writes)) FROM batches WHERE id <= ?", (mark,)).fetchone()[
                 0
             ]
@@ -90,7 +93,29 @@ class Spool:
         try:
             yield
         except sqlite3.Error as error:
-            raise DatabaseError(f"spool {self._path}: {error}") from error
+            broken = getattr(error, "sqlite_errorcode", None) in (
+                sqlite3.SQLITE_CORRUPT,
+                sqlite3.SQLITE_NOTADB,
+            )
+            cure = "; move the file away to start with an empty spool" if broken else ""
+            raise DatabaseError(f"spool {self._path}: {error}{cure}") from error
+
+
+def _line(write: Write) -> bytes:
+    text = json.dumps([write.table, write.update, dict(write.row)], default=_pack).encode()
+    return b"%08x%s" % (zlib.crc32(text), text)
+
+
+def _writes(line: bytes) -> list[Write]:
+    """Empty if the line is damaged."""
+    old = line.startswith(b"[[")
+    if not old and line[:8] != b"%08x" % zlib.crc32(line[8:]):
+        return []
+    try:
+        records = json.loads(line if old else b"[%s]" % line[8:], object_hook=_unpack)
+        return [Write(table, row, update) for table, update, row in records]
+    except (ValueError, TypeError):
+        return []
 
 
 def _pack(value: datetime | bytes) -> dict[str, str]:

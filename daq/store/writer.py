@@ -147,7 +147,7 @@ class Writer:
         if message is None:
             self._call(self._alarms.clear, code, _SUBJECT)
         else:
-            effect = Effect.NONE if code == "database_lost" else Effect.FAIL
+            effect = Effect.NONE if code in ("database_lost", "spool_damaged") else Effect.FAIL
             self._call(self._alarms.set, Alarm(code, _SUBJECT, message, effect))
 
     def _call(self, function: Callable[..., None], *arguments: object) -> None:
