@@ -1,31 +1,109 @@
-"""Watches the disk, and keeps a little of it back so that a run can still be closed when it fills."""
+"""Watches the disk, and keeps a little of it back so that a run can still be closed when it fills.
 
+Space that is given back to a full disk goes to whichever program asks first. So the first reserve is never given back:
+it is a tail of zeros on SQLite's write-ahead log, into which commits go on when no file can grow. The second is a
+file, which is deleted once a write has failed all the same, as on a file system that copies what it overwrites.
+"""
+
+import os
 import shutil
-from contextlib import suppress
+import sqlite3
+from contextlib import closing, suppress
 from pathlib import Path
 
 RESERVE_BYTES = 4_000_000
+ADVICE = "free some space, or see what `dmi database prune` would remove"
+_STEP_BYTES = 1_000_000
+_UNUSED = bytes(16_384)
+"""No stretch of a log that is in use looks like this, since each page in it follows its number."""
 
 
 class Space:
     def __init__(self, reserve: Path, min_free_mb: float) -> None:
         self._reserve = reserve
+        self._database = _database_of(reserve)
         self._min_free = min_free_mb * 1e6
-        self._held = False
+        self._held = self._short = False
 
     def shortage(self) -> str | None:
-        """What is wrong, if anything. It gives up the reserve when short, and takes it again when it can."""
+        """What is wrong, if anything. It also makes up the reserves."""
+        self._lengthen_log()
         free = shutil.disk_usage(self._reserve.parent).free
-        if free > self._min_free + (0 if self._held else 2 * RESERVE_BYTES):
-            with suppress(OSError):
-                if not self._held:
-                    self._reserve.write_bytes(bytes(RESERVE_BYTES))
-                    self._held = True
-                return None
-        self.release()
-        return f"the disk of {self._reserve.parent.name or 'the data folder'} is full: {free / 1e6:.0f} MB are left"
+        if not self._held and free > 2 * RESERVE_BYTES:
+            self._take_reserve()
+            free -= RESERVE_BYTES
+        needed = self._min_free + (RESERVE_BYTES if self._short else 0)
+        self._short = not self._held or (free <= needed and free + self._reusable() <= needed)
+        if not self._short:
+            return None
+        folder = self._reserve.parent.name or "the data folder"
+        return f"the disk of {folder} is full: {free / 1e6:.0f} MB are left; {ADVICE}"
 
     def release(self) -> None:
+        self._delete_reserve()
+        self._lengthen_log()
+
+    def _take_reserve(self) -> None:
+        try:
+            self._reserve.write_bytes(bytes(RESERVE_BYTES))
+            self._held = True
+        except OSError:
+            self._delete_reserve()
+
+    def _delete_reserve(self) -> None:
         self._held = False
         with suppress(OSError):  # Windows does not delete a file that another program has open
             self._reserve.unlink()
+
+    def _reusable(self) -> int:
+        with suppress(sqlite3.Error):
+            return reusable_bytes(self._database) if self._database else 0
+        return 0
+
+    def _lengthen_log(self) -> None:
+        """SQLite ignores what follows the last commit in its log, and keeps no lock on that file."""
+        if self._database is None:
+            return
+        log = Path(f"{self._database}-wal")
+        with suppress(OSError, sqlite3.Error):
+            if not (lacking := _lacking_bytes(log)):
+                return
+            with closing(connect(self._database, "rw", timeout_s=0)) as link:
+                link.execute("BEGIN IMMEDIATE")  # so that nobody else writes to the log meanwhile
+                with log.open("r+b", buffering=0) as file:
+                    file.seek(0, os.SEEK_END)
+                    file.write(bytes(lacking + _STEP_BYTES))
+
+
+def connect(path: Path, mode: str = "ro", timeout_s: float = 10) -> sqlite3.Connection:
+    """To an SQLite file, which this never creates."""
+    # SQLite takes a Windows share only as a path, behind an empty host.
+    address = path.absolute().as_uri().removeprefix("file://")
+    address = address if address.startswith("/") else f"//{address}"
+    return sqlite3.connect(f"file://{address}?mode={mode}", timeout_s, uri=True, isolation_level=None)
+
+
+def reusable_bytes(path: Path) -> int:
+    """The room inside an SQLite file that pruning has left. It is filled before the file grows."""
+    with closing(connect(path)) as link:
+        pages, size = (link.execute(f"PRAGMA {one}").fetchone()[0] for one in ("freelist_count", "page_size"))
+    return int(pages * size)
+
+
+def _lacking_bytes(log: Path) -> int:
+    """By how much the log's tail of zeros falls short of the reserve, to the next step."""
+    with log.open("rb", buffering=0) as file:
+        size = file.seek(0, os.SEEK_END)
+        for tail in range(RESERVE_BYTES, 0, -_STEP_BYTES):
+            file.seek(max(size - tail, 0))
+            if size >= tail and file.read(len(_UNUSED)) == _UNUSED:
+                return RESERVE_BYTES - tail
+    return RESERVE_BYTES
+
+
+def _database_of(reserve: Path) -> Path | None:
+    """`spool-RIG.reserve` belongs to `spool-RIG.db`, and `FILE-RIG.reserve` to `FILE`, which is open."""
+    parts = reserve.stem.split("-")
+    names = (f"{reserve.stem}.db", *("-".join(parts[:count]) for count in range(len(parts) - 1, 0, -1)))
+    files = ((reserve.parent / name).resolve() for name in names)
+    return next((file for file in files if Path(f"{file}-wal").exists()), None)
