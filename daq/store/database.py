@@ -1,24 +1,23 @@
 """Opens SQLite or PostgreSQL, brings it to the current schema, and applies writes to it."""
 
 import json
-import re
 import sqlite3
 import threading
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import cache
-from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 import sqlalchemy as sa
-from sqlalchemy.dialects import postgresql, sqlite
 
 from daq.config.site import DatabaseSettings
 from daq.errors import DmiError, InputError
+from daq.store.applying import apply, tally_plain_insert
+from daq.store.checksums import json_text
 from daq.store.records import Write
-from daq.store.schema import REVISION, metadata
+from daq.store.schema import REVISION
+from daq.store.tallies import Tallies
 
 SYNCHRONOUS = "FULL"
 """SQLite waits for the disk at each commit. The virtual clock, which has no power cuts, turns that off."""
@@ -29,7 +28,6 @@ _POSTGRESQL_OPTIONS = {
     "tcp_user_timeout": 15_000,
     "client_encoding": "utf8",
 }
-_ESCAPE = re.compile(r"\\(?:(u0000)|.)")
 _ALEMBIC = threading.Lock()
 """Alembic keeps its context in a global."""
 
@@ -59,9 +57,11 @@ class Database:
             connect_args=options,
             hide_parameters=True,
             pool_pre_ping=self.path is None,
-            json_serializer=_json,
+            json_serializer=json_text,
             json_deserializer=self._from_json,
         )
+        self.tallies = Tallies()
+        sa.event.listen(self.engine, "after_execute", tally_plain_insert)
         if self.path:
             pragma = f"PRAGMA synchronous = {SYNCHRONOUS}"
             sa.event.listen(self.engine, "connect", lambda link, _: link.execute(pragma))
@@ -102,8 +102,8 @@ class Database:
             connection.exec_driver_sql("PRAGMA journal_mode = WAL")
 
     def write(self, batch: Sequence[Write]) -> None:
-        with self.connect() as connection:
-            apply(connection, batch)
+        with self.tallies.added_to(batch) as whole, self.connect() as connection:
+            apply(connection, whole)
 
     def _from_json(self, text: str | bytes) -> Any:
         try:
@@ -136,12 +136,6 @@ class Database:
             command.upgrade(config, "head")
 
 
-def _json(value: Any) -> str:
-    """PostgreSQL would store a NUL, and then refuse every query that looks into that column."""
-    text = json.dumps(value, allow_nan=False, separators=(",", ":"))
-    return _ESCAPE.sub(lambda one: r"\ufffd" if one[1] else one[0], text) if r"\u0000" in text else text
-
-
 def lock_key(name: str) -> int:
     return zlib.crc32(b"dmi-daq") << 31 ^ zlib.crc32(name.encode())
 
@@ -149,29 +143,6 @@ def lock_key(name: str) -> int:
 def is_disk_full(error: BaseException) -> bool:
     cause = error.__cause__ or error
     return getattr(cause, "sqlite_errorcode", None) == sqlite3.SQLITE_FULL
-
-
-def apply(connection: sa.Connection, batch: Sequence[Write]) -> None:
-    # A stable sort: the writes to one table keep their order.
-    ordered = sorted(batch, key=lambda write: write.table)
-    for (name, update), writes in groupby(ordered, key=lambda write: (write.table, write.update)):
-        table = metadata.tables[name]
-        key = table.info.get("key") or table.primary_key.columns.keys()
-        if update:
-            for write in writes:
-                where = [table.c[column] == write.row[column] for column in key]
-                connection.execute(table.update().where(*where).values(dict(write.row)))
-        else:
-            insert = _insert(connection.dialect.name, table, tuple(key))
-            connection.execute(insert, [dict(write.row) for write in writes])
-
-
-@cache
-def _insert(dialect: str, table: sa.Table, key: tuple[str, ...]) -> Any:
-    insert: Any = (sqlite if dialect == "sqlite" else postgresql).insert(table)
-    if table.info.get("replace"):
-        return insert.on_conflict_do_update(index_elements=key, set_=dict(insert.excluded))
-    return insert.on_conflict_do_nothing(index_elements=key)
 
 
 def _revision(connection: sa.Connection) -> str | None:

@@ -14,7 +14,8 @@ import sqlalchemy as sa
 from filelock import FileLock, Timeout
 
 from daq.errors import DmiError, RigInUse
-from daq.store.database import Database, DatabaseError, apply, lock_key
+from daq.store.applying import apply
+from daq.store.database import Database, DatabaseError, lock_key
 from daq.store.records import Write
 from daq.store.space import Space
 from daq.store.spool import Spool
@@ -140,7 +141,8 @@ class ServerSink:
                 await self._shipper.ended.wait()
 
     def write(self, batch: Sequence[Write]) -> None:
-        self._spool.append(batch)
+        with self._database.tallies.added_to(batch) as whole:
+            self._spool.append(whole)
         self._shipper.wake()
 
     def settled(self) -> bool:
