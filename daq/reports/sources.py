@@ -12,6 +12,7 @@ from daq.config.rig import Rig
 from daq.files.points_result import evaluate_file
 from daq.kinds import kind_named
 from daq.runs.stored import StoredRun
+from daq.store.damage import Damaged, Pruned
 from daq.store.digest import raw_digest
 from daq.store.queries import Archive
 from daq.views.calibration import due_dates
@@ -35,11 +36,19 @@ def report_of_run(archive: Archive, stored: StoredRun, lab: Lab | None = None) -
         events=[event.document() for event in archive.events(stored.run.run_id)],
         rig=stored.rig.model_dump(exclude_none=True),
         lab=lab or Lab(),
-        digest=raw_digest(archive, stored.run.run_id),
+        digest=_digest(archive, stored.run.run_id),
         # Not the revision's: a later calibration must not hide that the one before it had run out.
         calibration_due=due_dates(Rig.model_validate(stored.run.config)),
     )
     return with_points(report, stored)
+
+
+def _digest(archive: Archive, run_id: str) -> str:
+    """The result was worked out while the samples were whole, so it holds without them."""
+    try:
+        return raw_digest(archive, run_id)
+    except (Damaged, Pruned) as error:
+        return f"None, because {str(error).partition(';')[0]}."
 
 
 def with_points(report: Report, stored: StoredRun) -> Report:

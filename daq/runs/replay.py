@@ -11,8 +11,13 @@ from daq.errors import DmiError, InputError
 from daq.runs.capture import MARK, Capture, Piece, capture_of
 from daq.runs.capturing import average_of
 from daq.runs.measuring import compensated_fields
+from daq.store.damage import Damaged
 from daq.store.queries import Archive
 from daq.store.records import BOARD_ERROR, CLOSURE, SHIFT, Block, MeasuredPoint
+
+_COMPARED = ("deviation_nm", "range_nm", "index_nm", "dead_path_nm", "loop_nm", "scale_nm")
+_SAME_NM = 0.001
+"""Another computer may round differently, by far less than this."""
 
 
 class _Past:
@@ -91,8 +96,27 @@ def replay(archive: Archive, run_id: str, rig: Rig, frozen: bool = False) -> lis
 
 
 def each_replayed(archive: Archive, run_id: str, rig: Rig, frozen: bool = False) -> Iterator[MeasuredPoint]:
+    if not archive.has_checksums(run_id):
+        _require_as_measured(archive, run_id)
+    return (again for _, again in _pairs(archive, run_id, rig, frozen))
+
+
+def _pairs(
+    archive: Archive, run_id: str, rig: Rig, frozen: bool
+) -> Iterator[tuple[MeasuredPoint, MeasuredPoint]]:
     blocks, past = _Blocks(archive, run_id), _Past(archive, run_id, rig, frozen)
-    return (_again(blocks, point, past) for point in archive.each_point(run_id, closures=True))
+    return ((point, _again(blocks, point, past)) for point in archive.each_point(run_id, closures=True))
+
+
+def _require_as_measured(archive: Archive, run_id: str) -> None:
+    """With the run's own settings, whole raw data gives the points that were stored."""
+    rig = Rig.model_validate(archive.run(run_id).config)
+    for live, again in _pairs(archive, run_id, rig, frozen=False):
+        if not all(abs(getattr(live, key) - getattr(again, key)) <= _SAME_NM for key in _COMPARED):
+            raise Damaged(
+                f"the raw data of run {run_id} no longer gives the point that was measured {live.time_s:.1f} s "
+                "into it, so one of them is damaged; a backup may hold what is lost"
+            )
 
 
 def captures(archive: Archive, run_id: str, rig: Rig) -> Callable[[MeasuredPoint], Capture]:

@@ -10,6 +10,7 @@ from daq.runs.logbook import stored_history
 from daq.runs.result import result_document, summary
 from daq.store.queries import LIVE, Archive
 from daq.store.records import MeasuredPoint, Run
+from daq.store.rows import whole
 
 LAST = "last"
 """Stands for the id of the newest run."""
@@ -31,8 +32,8 @@ class StoredRun:
 def find_run(archive: Archive, run_id: str, rig: str | None = None) -> Run:
     if run_id != LAST:
         return archive.run(run_id)
-    if runs := archive.runs(rig, limit=1):
-        return runs[0]
+    for run in whole(archive.listing(rig, limit=1)):
+        return run
     raise InputError(
         f"database {archive.database.name} holds no run{f' of rig {rig!r}' if rig else ''}; `dmi runs` lists all"
     )

@@ -42,6 +42,10 @@ class Form:
         self.columns = [column for column in table.c if column.name != "checksum"]
         self.selected = [_unconverted(column) for column in self.columns]
         """What to select for `of_stored`. No value can then fail the query that its neighbours are in."""
+        self.names = [column.name for column in self.columns]
+        self.documents = [one.name for one in self.columns if isinstance(kind_of(one), sa.JSON)]
+        self.times = [one.name for one in self.columns if isinstance(kind_of(one), sa.DateTime)]
+        self._required = [k for k, column in enumerate(self.columns) if not column.nullable]
         self._start = zlib.crc32(table.name.encode())
         self._plain = [_plain(kind_of(column)) for column in self.columns]
         self._binary = [k for k, plain in enumerate(self._plain) if plain is _bytes]
@@ -54,6 +58,9 @@ class Form:
 
     def of_written(self, row: Mapping[str, Any]) -> list[Any]:
         return self.of_stored([_as_stored(column, row.get(column.name)) for column in self.columns])
+
+    def is_filled(self, values: Sequence[Any]) -> bool:
+        return all(values[k] is not None for k in self._required)
 
     def checksum(self, values: Sequence[Any]) -> int:
         """NULLs at the end do not enter, so that a later schema can add columns."""

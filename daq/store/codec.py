@@ -28,14 +28,19 @@ def encode(*parts: NDArray[np.int64]) -> bytes:
     return header + b"".join(_encode_axis(np.concatenate(rows)) for rows in zip(*parts, strict=True))
 
 
-def decode(data: bytes) -> NDArray[np.int64]:
+def decode(data: bytes, expected: int | None = None) -> NDArray[np.int64]:
+    """With the `expected` number of samples, a damaged header cannot ask for gigabytes."""
     try:
         version, axes, samples = _BLOCK.unpack_from(data)
         if version != _FORMAT:
             raise ValueError(f"unknown format {version}")
+        if expected not in (None, samples):
+            raise ValueError(f"it has {samples} samples and not {expected}")
         counts, offset = np.empty((axes, samples), np.int64), _BLOCK.size
         for row in counts:
             offset = _decode_axis(data, offset, row)
+        if offset != len(data):
+            raise ValueError("its length is not what its headers say")
     except (struct.error, ValueError, zstandard.ZstdError) as error:
         raise DmiError(f"a stored block of samples is damaged: {error}") from None
     return counts
@@ -79,9 +84,10 @@ def _decode_axis(data: bytes, offset: int, counts: NDArray[np.int64]) -> int:
     order, width, size = _AXIS.unpack_from(data, offset)
     leading = np.frombuffer(data, "<i8", order, offset + _AXIS.size)
     start = offset + _AXIS.size + leading.nbytes
-    planes = np.frombuffer(zstandard.decompress(data[start : start + size]), np.uint8)
-    if not 1 <= width <= 8:
-        raise ValueError(f"residuals of {width} bytes")
+    frame = data[start : start + size]
+    if not 1 <= width <= 8 or zstandard.frame_content_size(frame) != width * (len(counts) - order):
+        raise ValueError(f"its residuals are not {len(counts) - order} of {width} bytes")
+    planes = np.frombuffer(zstandard.decompress(frame), np.uint8)
     zigzag = np.zeros(len(counts) - order, f"u{_holding(width)}")
     for place, plane in enumerate(planes.reshape(width, len(zigzag))):
         zigzag |= plane.astype(zigzag.dtype) << 8 * place

@@ -1,11 +1,14 @@
 """Opens SQLite or PostgreSQL, brings it to the current schema, and applies writes to it."""
 
 import json
+import os
+import re
 import sqlite3
 import threading
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +17,9 @@ import sqlalchemy as sa
 from daq.config.site import DatabaseSettings
 from daq.errors import DmiError, InputError
 from daq.store.applying import apply, tally_plain_insert
+from daq.store.as_it_is import read_as_it_is
 from daq.store.checksums import json_text
+from daq.store.damage import Damaged as Damaged
 from daq.store.records import Write
 from daq.store.schema import REVISION
 from daq.store.tallies import Tallies
@@ -28,6 +33,11 @@ _POSTGRESQL_OPTIONS = {
     "tcp_user_timeout": 15_000,
     "client_encoding": "utf8",
 }
+_BAD_SCHEMA = re.compile("no such (table|column)|has no column|unsupported file format|ON CONFLICT clause")
+_CURE = (
+    ". Stop the service, and move the file away with its -wal and -shm files. "
+    "Then put a backup in its place, or start the service to begin a new database"
+)
 _ALEMBIC = threading.Lock()
 """Alembic keeps its context in a global."""
 
@@ -36,8 +46,8 @@ class DatabaseError(DmiError):
     """The database cannot be reached or used just now."""
 
 
-class Damaged(DmiError):
-    """A stored record cannot be read, and never will be."""
+class Malformed(DatabaseError):
+    """The database has met damage in its own structure."""
 
 
 class Database:
@@ -62,9 +72,7 @@ class Database:
         )
         self.tallies = Tallies()
         sa.event.listen(self.engine, "after_execute", tally_plain_insert)
-        if self.path:
-            pragma = f"PRAGMA synchronous = {SYNCHRONOUS}"
-            sa.event.listen(self.engine, "connect", lambda link, _: link.execute(pragma))
+        sa.event.listen(self.engine, "connect", self._set_up)
 
     def close(self) -> None:
         self.engine.dispose()
@@ -79,22 +87,39 @@ class Database:
     def plain_errors(self) -> Iterator[None]:
         try:
             yield
-        except sa.exc.DBAPIError as error:
-            cause = " ".join(str(error.orig).split())
-            raise DatabaseError(f"database {self.name}: {cause}") from error.orig
+        except (sa.exc.DBAPIError, UnicodeDecodeError) as error:
+            # SQLite's complaint about a damaged schema quotes it, and may then be no text itself.
+            origin = getattr(error, "orig", None) or error
+            cause = ascii(text)[1:-1] if not (text := " ".join(str(origin).split())).isprintable() else text
+            if _is_malformed(origin):
+                cure = _CURE if self.path else ""
+                raise Malformed(f"database {self.name} is damaged: {cause}{cure}") from origin
+            raise DatabaseError(f"database {self.name}: {cause}") from origin
 
     def prepare(self, create: bool) -> None:
-        """Upgrade if need be. A database of a newer version, or of another program, is refused untouched."""
+        """Upgrade if need be. A database of a newer version, or of another program, is refused untouched.
+
+        Without `create`, one that is read-only is read as it is.
+        """
         if self.path and not self.path.exists():
             if not create:
                 raise InputError(f"there is no database at {self.path}; name one with --rig or --database")
             self.path.parent.mkdir(parents=True, exist_ok=True)
-        with self.connect() as connection:
-            if (found := _revision(connection)) == REVISION:
-                return
-            if found is None and not create:
-                raise InputError(f"database {self.name} holds no dmi-daq tables")
-            self._migrate(connection, found)
+        if self.path and not create:
+            self._open_without_log(self.path)
+        found = None
+        try:
+            with self.connect() as connection:
+                if (found := _revision(connection)) == REVISION:
+                    return
+                if found is None and not create:
+                    raise InputError(f"database {self.name} holds no dmi-daq tables")
+                self._migrate(connection, found)
+        except DatabaseError as error:
+            if create or found is None or not _is_read_only(error):
+                raise
+            with self.plain_errors():
+                read_as_it_is(self.engine)
 
     def let_readers_in(self) -> None:
         """A restored copy of an SQLite file is in a mode in which any long read locks the writer out."""
@@ -105,11 +130,39 @@ class Database:
         with self.tallies.added_to(batch) as whole, self.connect() as connection:
             apply(connection, whole)
 
+    def _set_up(self, link: Any, _record: Any) -> None:
+        if self.path:
+            # Or one damaged letter would fail the query that its row is in.
+            link.text_factory = partial(str, encoding="utf-8", errors="replace")
+            link.execute(f"PRAGMA synchronous = {SYNCHRONOUS}")
+        else:
+            # A server may be set to round the numbers that it sends, which would then fail their checksums.
+            link.execute("SET extra_float_digits = 3")
+            link.commit()
+
+    def _open_without_log(self, path: Path) -> None:
+        """SQLite reads only with a log beside the file. Where it cannot make one, nobody has the file open."""
+        try:
+            with self.connect() as connection:
+                connection.exec_driver_sql("PRAGMA schema_version")
+        except DatabaseError as error:
+            if not _is_read_only(error) or not os.access(path, os.R_OK):
+                raise
+            if (log := Path(f"{path}-wal")).exists() and log.stat().st_size:
+                cure = f"it was not closed, so copy it and {log.name} to a folder that can be written to"
+                raise DatabaseError(f"{error}; {cure}") from error.__cause__
+            # An authority must be empty, so a Windows share goes into the path.
+            uri = re.sub("^file://(?!/)", "file:////", path.as_uri()) + "?immutable=1"
+            self.engine.dispose()
+            sa.event.listen(
+                self.engine, "do_connect", lambda *_: sqlite3.connect(uri, uri=True, check_same_thread=False)
+            )
+
     def _from_json(self, text: str | bytes) -> Any:
         try:
             return json.loads(text)
         except (ValueError, TypeError):
-            raise Damaged(f"database {self.name}: a stored record is damaged") from None
+            raise Malformed(f"database {self.name}: a stored record is damaged") from None
 
     def _migrate(self, connection: sa.Connection, found: str | None) -> None:
         from alembic import command
@@ -145,10 +198,31 @@ def is_disk_full(error: BaseException) -> bool:
     return getattr(cause, "sqlite_errorcode", None) == sqlite3.SQLITE_FULL
 
 
+def _is_read_only(error: DatabaseError) -> bool:
+    code, state = (getattr(error.__cause__, name, 0) for name in ("sqlite_errorcode", "sqlstate"))
+    return code & 0xFF in (sqlite3.SQLITE_READONLY, sqlite3.SQLITE_CANTOPEN) or state in ("25006", "42501")
+
+
+def _is_malformed(error: BaseException) -> bool:
+    if isinstance(error, sqlite3.Error):
+        codes = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_TOOBIG)
+        return getattr(error, "sqlite_errorcode", 0) & 0xFF in codes or bool(_BAD_SCHEMA.search(str(error)))
+    # The driver raises a DataError of its own, which has no state, for a time that Python cannot hold.
+    state = getattr(error, "sqlstate", None)
+    own = type(error).__name__ == "DataError" and state is None
+    return own or state in ("XX001", "XX002") or isinstance(error, UnicodeDecodeError)
+
+
 def _revision(connection: sa.Connection) -> str | None:
     if not sa.inspect(connection).has_table("alembic_version"):
         return None
-    return connection.exec_driver_sql("SELECT version_num FROM alembic_version").scalar()
+    query = "SELECT version_num FROM alembic_version"
+    if connection.dialect.name == "sqlite":
+        # The index holds a second copy, so one flipped bit does not pass for another schema.
+        if connection.exec_driver_sql(f"{query} WHERE version_num = '{REVISION}'").scalar():
+            return REVISION
+        query += " NOT INDEXED"
+    return connection.exec_driver_sql(query).scalar()
 
 
 def _url(settings: DatabaseSettings) -> sa.URL:

@@ -65,12 +65,12 @@ async def evidence_by_plant(lab):
     lab.bench.world.axis.start_move(lab.bench.now(), 1.0, 10)
     found["move"] = gather(lab, TRIAL, diary)
     for name, statement in {
-        "value": f"UPDATE points SET deviation_nm = deviation_nm + 20 WHERE {LAST}",
+        "value": f"UPDATE points SET checksum = -1, deviation_nm = deviation_nm + 20 WHERE {LAST}",
         "deletion": f"DELETE FROM points WHERE {LAST}",
         "no samples": "DELETE FROM blocks",
     }.items():
         with closing(sqlite3.connect(lab.site.database.path("dmi.db"))) as database, database:
-            database.execute(statement)
+            database.executescript(f"DELETE FROM tallies; {statement}")
         found[name] = gather(lab, TRIAL, diary)
     return found
 

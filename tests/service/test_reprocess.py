@@ -63,6 +63,7 @@ async def test_a_rig_that_does_not_fit_or_data_with_a_hole_gives_no_revision(lab
         point = archive.points(run_id)[3]
         for table in (schema.readings, schema.blocks):
             with archive.database.connect() as connection:
+                connection.execute(sa.delete(schema.tallies))  # as if they had never been stored
                 connection.execute(
                     sa.delete(table).where(table.c.time_s.between(point.time_s - 0.4, point.time_s))
                 )

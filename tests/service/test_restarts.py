@@ -52,7 +52,9 @@ async def test_a_run_is_not_resumed_on_another_axis_or_with_other_settings_of_an
 
         def stored_axis(axis):  # the simulated controller has no second axis to start on
             with closing(sqlite3.connect(tmp_path / "dmi.db")) as link, link:
-                link.execute("UPDATE runs SET config = json_set(config, '$.stage.axis', ?)", (axis,))
+                link.execute(
+                    "UPDATE runs SET checksum = -1, config = json_set(config, '$.stage.axis', ?)", (axis,)
+                )
 
         stored_axis("2")
         other = changed(laser={"jump_limit_cycles": 5}, instruments={"scanner": {"nplc": 1}})

@@ -122,7 +122,7 @@ def test_an_overview_tells_the_truth_and_bridges_nothing(archive, seed, bins):
 @pytest.mark.parametrize("seed", [0, 1])
 def test_a_coarse_overview_reads_only_the_blocks_that_are_flagged_in_part(archive, seed, monkeypatch):
     decoded, decode = [], codec.decode
-    monkeypatch.setattr(codec, "decode", lambda data: decoded.append(bytes(data)) or decode(data))
+    monkeypatch.setattr(codec, "decode", lambda data, n: decoded.append(bytes(data)) or decode(data, n))
     list(overview(archive, f"r{seed}", 10))
     mixed = [row for row in random_run(seed)[0] if len({bool(span.flags) for span in row["spans"]}) == 2]
     assert decoded == [row["counts"] for row in mixed]
