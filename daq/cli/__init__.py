@@ -12,6 +12,7 @@ from daq.cli.commands import (
     budget,
     compare,
     console,
+    database,
     distance,
     gcode,
     identify,
@@ -45,7 +46,22 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for module in (rig, console, run, operate, gcode, stored, table, identify, budget, compare, distance, air):
+_MODULES = (
+    rig,
+    console,
+    run,
+    operate,
+    gcode,
+    stored,
+    database,
+    table,
+    identify,
+    budget,
+    compare,
+    distance,
+    air,
+)
+for module in _MODULES:
     app.add_typer(module.commands)
 
 

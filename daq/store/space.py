@@ -12,7 +12,7 @@ from contextlib import closing, suppress
 from pathlib import Path
 
 RESERVE_BYTES = 4_000_000
-ADVICE = "free some space, or see what `dmi database prune` would remove"
+_ADVICE = "free some space, or see what `dmi database prune` would remove"
 _STEP_BYTES = 1_000_000
 _UNUSED = bytes(16_384)
 """No stretch of a log that is in use looks like this, since each page in it follows its number."""
@@ -24,6 +24,8 @@ class Space:
         self._database = _database_of(reserve)
         self._min_free = min_free_mb * 1e6
         self._held = self._short = False
+        spool = self._database is not None and self._database.name == f"{reserve.stem}.db"
+        self.advice = "delete other files there, but never the spool" if spool else _ADVICE
 
     def shortage(self) -> str | None:
         """What is wrong, if anything. It also makes up the reserves."""
@@ -37,7 +39,7 @@ class Space:
         if not self._short:
             return None
         folder = self._reserve.parent.name or "the data folder"
-        return f"the disk of {folder} is full: {free / 1e6:.0f} MB are left; {ADVICE}"
+        return f"the disk of {folder} is full: {free / 1e6:.0f} MB are left; {self.advice}"
 
     def release(self) -> None:
         self._delete_reserve()
@@ -56,8 +58,11 @@ class Space:
             self._reserve.unlink()
 
     def _reusable(self) -> int:
-        with suppress(sqlite3.Error):
-            return reusable_bytes(self._database) if self._database else 0
+        """The room that pruning has left inside the file. It is filled before the file grows."""
+        if self._database:
+            with suppress(sqlite3.Error), closing(connect(self._database, "ro")) as link:
+                query = "SELECT freelist_count * page_size FROM pragma_freelist_count, pragma_page_size"
+                return int(link.execute(query).fetchone()[0])
         return 0
 
     def _lengthen_log(self) -> None:
@@ -68,26 +73,19 @@ class Space:
         with suppress(OSError, sqlite3.Error):
             if not (lacking := _lacking_bytes(log)):
                 return
-            with closing(connect(self._database, "rw", timeout_s=0)) as link:
+            with closing(connect(self._database, timeout_s=0)) as link:
                 link.execute("BEGIN IMMEDIATE")  # so that nobody else writes to the log meanwhile
                 with log.open("r+b", buffering=0) as file:
                     file.seek(0, os.SEEK_END)
                     file.write(bytes(lacking + _STEP_BYTES))
 
 
-def connect(path: Path, mode: str = "ro", timeout_s: float = 10) -> sqlite3.Connection:
+def connect(path: Path, mode: str = "rw", timeout_s: float = 10) -> sqlite3.Connection:
     """To an SQLite file, which this never creates."""
     # SQLite takes a Windows share only as a path, behind an empty host.
     address = path.absolute().as_uri().removeprefix("file://")
     address = address if address.startswith("/") else f"//{address}"
     return sqlite3.connect(f"file://{address}?mode={mode}", timeout_s, uri=True, isolation_level=None)
-
-
-def reusable_bytes(path: Path) -> int:
-    """The room inside an SQLite file that pruning has left. It is filled before the file grows."""
-    with closing(connect(path)) as link:
-        pages, size = (link.execute(f"PRAGMA {one}").fetchone()[0] for one in ("freelist_count", "page_size"))
-    return int(pages * size)
 
 
 def _lacking_bytes(log: Path) -> int:

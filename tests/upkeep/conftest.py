@@ -3,6 +3,8 @@ import subprocess
 
 import pytest
 
+from tests.upkeep.stock import new_database
+
 
 @pytest.fixture
 def small_disk(tmp_path):
@@ -13,3 +15,20 @@ def small_disk(tmp_path):
     mounted.check_returncode()
     yield folder
     subprocess.run(["umount", "--lazy", folder], check=True)
+
+
+@pytest.fixture
+def sqlite(tmp_path):
+    with new_database(tmp_path / "dmi.db", folder=tmp_path) as database:
+        yield database
+
+
+@pytest.fixture
+def server(postgres, tmp_path):
+    with new_database(postgres.new_database(), folder=tmp_path) as database:
+        yield database
+
+
+@pytest.fixture(params=["sqlite", "server"])
+def database(request):
+    return request.getfixturevalue(request.param)

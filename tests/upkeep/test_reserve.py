@@ -21,14 +21,14 @@ def fill(folder, leaving=0):
 
 
 @pytest.mark.parametrize(
-    ("server", "warned"),
+    ("spooled", "warned"),
     [(False, True), (False, False), pytest.param(True, False, marks=pytest.mark.real_time)],
     ids=["after-the-alarm", "at-once", "spool"],
 )
 async def test_a_run_gets_its_result_though_a_filler_takes_every_byte_that_comes_free(
-    small_disk, server, warned, request, monkeypatch
+    small_disk, spooled, warned, request, monkeypatch
 ):
-    database = {"url": request.getfixturevalue("postgres").new_database()} if server else {}
+    database = {"url": request.getfixturevalue("postgres").new_database()} if spooled else {}
     unlink = Path.unlink
     async with calm_lab(small_disk, database=database | {"min_free_mb": 20}) as lab:
         run_id = await lab.start(after_points=1, cycles=200)
@@ -41,7 +41,7 @@ async def test_a_run_gets_its_result_though_a_filler_takes_every_byte_that_comes
             result = await lab.client.result(run_id)
         assert shutil.disk_usage(small_disk).free == 0
         assert (result.outcome, result.reason.code) == ("failed", "disk_full")
-        assert "dmi database prune" in result.reason.message
+        assert ("never the spool" if spooled else "dmi database prune") in result.reason.message
         with lab.archive() as archive:
             assert archive.result(run_id, 1)["document"]["outcome"] == "failed"
             assert len(archive.points(run_id)) == len(lab.heard.of(Point))

@@ -2,14 +2,16 @@
 
 from collections.abc import AsyncIterator, Awaitable, Mapping
 from contextlib import asynccontextmanager
+from datetime import datetime
 from typing import Any
 
 from daq.cli.loop import ENDING, signalled
 from daq.cli.options import Place
+from daq.cli.terminal.storage import describe_storage
 from daq.cli.terminal.text import describe_state, print_table, printable
 from daq.errors import DmiError, InputError
 from daq.mqtt.client import BrokerError, Client, NoService, Refused, find_rigs
-from daq.mqtt.messages import Environment, Position, State, Status
+from daq.mqtt.messages import Environment, Health, Position, State, Status
 from daq.tasks import race
 
 _BAD_INPUT = {"bad_plan", "bad_command", "too_large", "too_deep", "out_of_travel", "too_fast"}
@@ -66,6 +68,10 @@ async def snapshot(client: Client) -> dict[str, Any]:
         # The retained status outlives a service that hangs. Telemetry does not, and its absence raises.
         for kind in (Position, Environment):
             document[kind.__name__.lower()] = (await client.latest(kind)).model_dump(mode="json")
+        health = (await client.latest(Health)).model_dump(mode="json")
+        if storage := health.get("storage"):  # a service of an earlier version has none
+            age = datetime.fromisoformat(health["time"]) - datetime.fromisoformat(storage["time"])
+            document["storage"] = storage | {"age_s": max(age.total_seconds(), 0)}
     return document
 
 
@@ -93,3 +99,5 @@ def print_status(document: Mapping[str, Any]) -> None:
     print_table(
         [(key, value and f"{value:.{10 if 'index' in key else 7}g}") for key, value in values.items()]
     )
+    if storage := document.get("storage"):
+        print(printable("\n".join(describe_storage(storage))))
