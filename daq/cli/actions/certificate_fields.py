@@ -11,6 +11,7 @@ from daq.cli.terminal.text import note
 from daq.errors import InputError
 
 if TYPE_CHECKING:
+    from daq.config.site import DatabaseSettings
     from daq.reports.certificate.fields import Field
     from daq.views.report import Report
 
@@ -38,11 +39,14 @@ def given_fields(fields: Sequence[str] | None, output: Path) -> dict[str, str]:
     return answers
 
 
-def write_certificate(report: "Report", answers: dict[str, str], path: Path) -> None:
-    """Asks for what is missing, if there is a terminal."""
-    from daq.files.output import write_bytes
+def write_certificate(
+    report: "Report", answers: dict[str, str], path: Path, database: "DatabaseSettings | None" = None
+) -> None:
+    """Asks for what is missing, if there is a terminal. The run is held in `database` before the file appears."""
+    from daq.files.output import replacing
     from daq.reports.certificate.document import render_dcc
-    from daq.reports.certificate.fields import MissingFields
+    from daq.reports.certificate.fields import MissingFields, number_of
+    from daq.upkeep.holds import hold_for_certificate
 
     try:
         data = render_dcc(report, answers)
@@ -50,7 +54,11 @@ def write_certificate(report: "Report", answers: dict[str, str], path: Path) -> 
         if not (sys.stdin and sys.stdin.isatty()):
             raise
         data = render_dcc(report, answers | {field.key: _ask(field) for field in missing.fields})
-    write_bytes(path, data)
+    with replacing(path) as scratch:
+        scratch.write_bytes(data)
+        run_id, number = report.result["run_id"], number_of(report, answers)
+        if database and (warning := hold_for_certificate(database, run_id, number)):
+            note(f"WARNING: {warning}")
 
 
 def _ask(field: "Field") -> str:

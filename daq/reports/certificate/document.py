@@ -19,7 +19,7 @@ from daq.reports.certificate.elements import (
     serialised,
     verbatim,
 )
-from daq.reports.certificate.fields import gathered
+from daq.reports.certificate.fields import gathered, number_of
 from daq.reports.certificate.measurement import conformity, measurement
 from daq.results.run import RunRecord
 from daq.results.uncertainty import Uncertainty
@@ -81,7 +81,7 @@ def _software(release: str) -> Element:
 
 def _core(report: Report, fields: Mapping[str, str]) -> Element:
     result = report.result
-    number = fields["certificate_number"].strip() or f"{result['run_id']}-r{result['revision']}"
+    number = number_of(report, fields)
     names = {
         "Run": result["run_id"],
         "Result revision": str(result["revision"]),

@@ -65,6 +65,12 @@ def checked(key: str, text: str) -> str:
     return writable(text, key)
 
 
+def number_of(report: Report, fields: Mapping[str, str]) -> str:
+    """The certificate's number: the one that was given, or else the run and its revision."""
+    result = report.result
+    return fields.get("certificate_number", "").strip() or f"{result['run_id']}-r{result['revision']}"
+
+
 def gathered(report: Report, answers: Mapping[str, str]) -> dict[str, str]:
     """Every field, empty where an optional one is not known. An answer comes before the lab and the plan."""
     plan, lab = report.result.get("plan") or {}, report.lab.model_dump()
