@@ -11,7 +11,7 @@ from daq.config.site import DatabaseSettings
 from daq.errors import DmiError, InputError
 from daq.store import schema as t
 from daq.store.applying import apply
-from daq.store.database import Database, lock_key
+from daq.store.database import Database, DatabaseError, lock_key
 from daq.store.records import Write
 from daq.store.rows import Row, some
 
@@ -33,6 +33,8 @@ def deciding(database: Database) -> Iterator[sa.Connection]:
             connection.exec_driver_sql("BEGIN IMMEDIATE")
         else:
             connection.execute(sa.select(sa.func.pg_advisory_xact_lock(lock_key("pruning"))))
+        if not sa.inspect(connection).has_table(t.holds.name):  # it could not be upgraded
+            raise DatabaseError(f"database {database.name} is read-only")
         yield connection
 
 
