@@ -35,11 +35,14 @@ class Space:
             self._take_reserve()
             free -= RESERVE_BYTES
         needed = self._min_free + (RESERVE_BYTES if self._short else 0)
-        self._short = not self._held or (free <= needed and free + self._reusable() <= needed)
+        pruned = free <= needed and free + self._reusable() > needed
+        # However much room the file has, SQLite needs some on the disk to empty its log.
+        self._short = not (self._held and (free > needed or (pruned and free > RESERVE_BYTES)))
         if not self._short:
             return None
+        advice = "the database has room, but 15 MB must be free beside it" if pruned else self.advice
         folder = self._reserve.parent.name or "the data folder"
-        return f"the disk of {folder} is full: {free / 1e6:.0f} MB are left; {self.advice}"
+        return f"the disk of {folder} is full: {free / 1e6:.0f} MB are left; {advice}"
 
     def release(self) -> None:
         self._delete_reserve()

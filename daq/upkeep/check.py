@@ -21,9 +21,11 @@ _COSTS = {
     "Its points and results stand.",
     "readings": "The run gives no report and cannot be reprocessed. Its points and results stand.",
     "datums": "The run cannot be reprocessed, and has no digest. Its points and results stand.",
-    "points": "That revision gives no report and no export of points. Its result stands.",
+    "points": "That revision gives no report and no export of points, and the run may not reprocess. "
+    "Its result stands.",
     "results": "That revision cannot be opened. The other revisions stand.",
-    "events": "The event is lost. If it is a run's, that run gives no report; its points and results stand.",
+    "events": "The event is lost. If it is a run's, that run gives no report and cannot be reprocessed. "
+    "Its points and results stand.",
     "commands": "The audit trail lacks this command. No run is affected.",
     "trend": "One reading of the idle rig is lost. No run is affected.",
     "checkpoints": "Nothing is lost. Resuming the run takes longer.",

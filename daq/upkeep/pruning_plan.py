@@ -1,7 +1,7 @@
 """What pruning would remove, and what it spares. Nothing here writes."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Any
 
@@ -13,7 +13,7 @@ from daq.store.damage import Damage
 from daq.store.database import Database
 from daq.store.queries import Archive
 from daq.store.records import Run
-from daq.store.rows import fetched
+from daq.store.rows import Row, fetched, some
 from daq.upkeep.holds import all_holds
 
 _PLACES, _ROWS_AT_EACH = 8, 8
@@ -32,6 +32,8 @@ class RunSamples:
     bytes: int
     spared: str | None = None
     """Why, if it is."""
+    remnant: bool = False
+    """The run counts as pruned already, and this is what an interruption left."""
 
 
 @dataclass(frozen=True)
@@ -67,7 +69,8 @@ def plan_samples(
             reasons = [hold.reason for hold in holds if hold.run_id == one.run_id]
             spared = _why_spared(one, one is latest[one.rig], reasons)
             planned.append(_sized(archive.database, one.run_id, one.kind, one.ended_at, spared))
-    return [one for one in planned if one.blocks]
+    begun = {one["run_id"] for one in some(archive.database, t.prunings, {}) if isinstance(one, Row)}
+    return [replace(one, remnant=one.run_id in begun) for one in planned if one.blocks]
 
 
 def _why_spared(run: Run, latest: bool, holds: list[str]) -> str | None:

@@ -4,7 +4,7 @@ import io
 import signal
 from contextlib import chdir, closing, redirect_stderr, redirect_stdout
 from datetime import UTC, datetime, timedelta
-from subprocess import CompletedProcess
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -31,11 +31,11 @@ def dmi(*arguments, cwd=".", status=0):
     ):
         patch.setattr("sys.argv", ["dmi", *map(str, arguments)])
         patch.setattr("daq.priority._NICE", 0)
-        patch.setattr(signal, "signal", lambda *_: None)
+        patch.setattr(signal, "signal", (handlers := {}).__setitem__)
         with pytest.raises(SystemExit) as ended:
             main()
     assert ended.value.code == status, out.getvalue() + err.getvalue()
-    return CompletedProcess(arguments, status, out.getvalue(), err.getvalue())
+    return SimpleNamespace(stdout=out.getvalue(), stderr=err.getvalue(), handlers=handlers)
 
 
 def new_database(url, **settings):

@@ -4,6 +4,7 @@ import json
 import re
 import shlex
 import shutil
+import signal
 import sqlite3
 import subprocess
 from contextlib import closing
@@ -179,7 +180,7 @@ def test_a_backup_stops_before_it_fills_the_disk_of_the_service(small_disk, tmp_
             assert back_up(elsewhere, small_disk / "copy.db").findings.ok
 
 
-def test_ctrl_c_leaves_no_file(sqlite, tmp_path, monkeypatch):
+def test_ctrl_c_or_a_request_to_end_leaves_no_file(sqlite, tmp_path, monkeypatch):
     add_run(sqlite, "a", blocks=300)
     usage = shutil.disk_usage
 
@@ -189,9 +190,8 @@ def test_ctrl_c_leaves_no_file(sqlite, tmp_path, monkeypatch):
         return usage(folder)
 
     monkeypatch.setattr(shutil, "disk_usage", interrupt)
-    with pytest.raises(KeyboardInterrupt):
-        back_up(sqlite, tmp_path / "copy.db")
-    assert files(tmp_path) == set()
+    done = dmi("database", "backup", "copy.db", cwd=tmp_path, status=130)
+    assert (files(tmp_path), done.handlers) == (set(), {signal.SIGTERM: signal.default_int_handler})
 
 
 def test_a_database_of_the_release_is_backed_up_without_being_upgraded(tmp_path):

@@ -2,19 +2,21 @@
 
 import json
 import random
+import signal
 import sqlite3
 import time
 from contextlib import closing
 
 import pytest
 
+from daq.config.site import DatabaseSettings
 from daq.errors import DmiError
 from daq.store.damage import Pruned
 from daq.store.queries import Archive
 from daq.store.records import Write
 from daq.upkeep import pruning
 from daq.upkeep.check import check
-from daq.upkeep.holds import put_hold
+from daq.upkeep.holds import hold_for_certificate, put_hold
 from daq.upkeep.pruning import prune_samples, prune_trend
 from daq.upkeep.pruning_plan import plan_samples, plan_trend
 from daq.upkeep.sizes import used_and_reusable
@@ -112,7 +114,7 @@ class Killed(BaseException):
     pass
 
 
-@pytest.mark.parametrize("turns", [0, 1, 3])
+@pytest.mark.parametrize("turns", [0, 2])
 def test_pruning_that_is_cut_short_leaves_a_whole_run_or_a_pruned_one(database, monkeypatch, turns):
     add_run(database, "a", blocks=10)
     remove, done = pruning._remove_first, []
@@ -129,6 +131,7 @@ def test_pruning_that_is_cut_short_leaves_a_whole_run_or_a_pruned_one(database, 
         with pytest.raises(Killed):
             prune_samples(database, *planned(database))
     assert (blocks_by_run(database), check(database).ok) == ({"a": 10 - 2 * turns}, True)
+    assert ("cut short" in command(database, "prune")) == bool(turns)
     if turns:
         with pytest.raises(Pruned):
             next(Archive(database).blocks("a", 9000))
@@ -171,6 +174,30 @@ def test_a_writer_gets_its_turn_after_every_few_megabytes(sqlite, monkeypatch):
     vars(pruning.time).update(sleep=rest, monotonic=lambda: next(clock))
     prune_samples(sqlite, *planned(sqlite))
     assert left == [100, 75, 50, 25, 0, 0]
+
+
+def test_ctrl_z_cannot_suspend_a_pruning_that_has_the_database_locked(sqlite):
+    add_run(sqlite, "a")
+    done = dmi("database", "prune", "--run", "a", "--yes", *address(sqlite))
+    assert done.handlers == {signal.SIGTSTP: signal.SIG_IGN}
+
+
+def test_a_role_that_only_reads_can_back_up_and_be_allowed_to_hold_but_not_to_prune(
+    server, postgres, tmp_path
+):
+    add_run(server, "a")
+    role = f"reader_{server.engine.url.database}"
+    sql(server, f"CREATE ROLE {role} LOGIN PASSWORD '{postgres.password}'")
+    sql(server, f"GRANT SELECT ON ALL TABLES IN SCHEMA public TO {role}")
+    sql(server, f"GRANT SELECT ON ALL SEQUENCES IN SCHEMA public TO {role}")
+    reader = DatabaseSettings(url=address(server)[1].replace("//dmi:", f"//{role}:"))
+    as_reader = ("--database", reader.url.get_secret_value())
+    dmi("database", "backup", tmp_path / "dmi.dump", *as_reader)
+    assert "permission denied" in dmi("database", "prune", "--run", "a", "--yes", *as_reader, status=1).stderr
+    assert "could not be held" in hold_for_certificate(reader, "a", "17")
+    sql(server, f"GRANT INSERT ON holds TO {role}")
+    assert hold_for_certificate(reader, "a", "17") is None
+    assert [run.spared for run in planned(server)] == ["held: certificate 17"]
 
 
 def test_holds_are_listed_and_lifted_one_at_a_time(sqlite):

@@ -13,6 +13,7 @@ from daq.mqtt.messages import Point
 from daq.store.space import RESERVE_BYTES, Space
 from tests.support.lab import PATIENCE_S
 from tests.support.stalls import calm_lab
+from tests.upkeep.stock import dmi, new_database
 
 
 def fill(folder, leaving=0):
@@ -47,6 +48,13 @@ async def test_a_run_gets_its_result_though_a_filler_takes_every_byte_that_comes
             assert len(archive.points(run_id)) == len(lab.heard.of(Point))
 
 
+def test_pruning_on_a_disk_with_no_byte_left_says_what_to_do(small_disk):
+    with new_database(small_disk / "dmi.db"):
+        pass
+    fill(small_disk)
+    assert "first free 15 MB" in dmi("database", "prune", cwd=small_disk, status=1).stderr
+
+
 def logged(path):
     link = sqlite3.connect(path, isolation_level=None)
     link.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = OFF; CREATE TABLE t (data BLOB)")
@@ -75,12 +83,14 @@ def test_the_reserve_moves_on_while_a_long_reader_makes_the_log_grow_and_a_crash
 
 def test_the_reserve_file_outlasts_the_alarm_and_room_inside_the_database_clears_it(small_disk):
     with logged(small_disk / "dmi.db") as link:
-        space = Space(reserve := small_disk / "dmi.db-rig.reserve", min_free_mb=5)
+        space = Space(reserve := small_disk / "dmi.db-rig.reserve", min_free_mb=8)
         for _ in range(12):
             link.execute("INSERT INTO t VALUES (zeroblob(1000000))")
         assert space.shortage() is None
-        fill(small_disk, leaving=3_000_000)
-        assert "is full: 3 MB are left" in space.shortage()
+        fill(small_disk, leaving=6_000_000)
+        assert "is full: 6 MB are left" in space.shortage()
         assert reserve.stat().st_size == RESERVE_BYTES
         link.executescript("PRAGMA secure_delete = OFF; DELETE FROM t")
         assert space.shortage() is None
+        fill(small_disk)
+        assert "must be free beside it" in space.shortage()

@@ -95,6 +95,7 @@ def _heading(what: str, database: Database, request: Request) -> str:
 def _run_row(run: RunSamples) -> Sequence[object]:
     ended = run.ended_at and f"{run.ended_at:%Y-%m-%d}"
     fate = f"spared, {run.spared}" if run.spared else "to remove"
+    fate += " (left by a pruning that was cut short)" if run.remnant else ""
     return run.run_id, run.kind, ended, f"{run.samples:,}", size_text(run.bytes), fate
 
 

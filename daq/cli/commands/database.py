@@ -1,5 +1,6 @@
 """`dmi database`: check, back up and prune the database, and hold runs against pruning."""
 
+import shutil
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from enum import StrEnum
@@ -30,12 +31,25 @@ class Prunable(StrEnum):
 
 @contextmanager
 def _unopened(place: Place) -> Iterator["Database"]:
-    """For long reading, which can wait. Pruning must not give way, since a service may wait for its transaction."""
-    give_way()
     from daq.store.database import Database
 
-    with closing(Database(place.site.database)) as database:
+    with closing(Database(place.site.database)) as database, _naming_a_full_disk(database):
         yield database
+
+
+@contextmanager
+def _naming_a_full_disk(database: "Database") -> Iterator[None]:
+    """SQLite needs files beside its own even to read, and calls their lack an I/O error."""
+    from daq.store.database import DatabaseError
+
+    try:
+        yield
+    except DatabaseError as error:
+        if database.path and shutil.disk_usage(database.path.parent).free < 1e6:
+            raise DmiError(
+                f"{error}. Its disk is full: first free 15 MB there, but delete no -wal file"
+            ) from None
+        raise
 
 
 @group.command()
@@ -46,6 +60,7 @@ def check(rig_file: RigFile = None, database: DatabaseUrl = None, as_json: Json 
     from daq.cli.terminal.upkeep import print_finding, print_findings
     from daq.upkeep.check import check as examine
 
+    give_way()
     with _unopened(locate(rig_file, None, database)) as store:
         findings = examine(store) if as_json else examine(store, print_finding)
     if as_json:
@@ -69,6 +84,7 @@ def backup(
 
     if (path := file or output) is None or (file and output):
         raise InputError("name one file to write, as in `dmi database backup /media/backups/dmi-monday.db`")
+    give_way()
     with _unopened(locate(rig_file, None, database)) as store:
         back_up_and_tell(store, path, overwrite, as_json)
 
@@ -90,7 +106,7 @@ def prune(
 ) -> None:
     """Show which old raw samples or trend could go. Only --yes removes them."""
     from daq.cli.actions import prune as action
-    from daq.store.queries import open_archive
+    from daq.store.queries import Archive
 
     require_between(0, 36_500, older_than_days=older_than_days)
     if run_ids and what is Prunable.TREND:
@@ -99,8 +115,10 @@ def prune(
         raise InputError("--yes: say what is to go, with --older-than-days or --run")
     place = locate(rig_file, name, database)
     request = action.Request(place.name, older_than_days, run_ids or [], yes, as_json)
-    with open_archive(place.site.database) as archive:
-        (action.trend if what is Prunable.TREND else action.samples)(archive, request)
+    # It does not give way to other programs, since the service may be waiting for its transaction.
+    with _unopened(place) as store:
+        store.prepare(create=False)
+        (action.trend if what is Prunable.TREND else action.samples)(Archive(store), request)
 
 
 @group.command()
