@@ -18,6 +18,10 @@ _KEPT = 2 * _HELD + 2
 _STEP = np.array([0, 1, -3, 3, -1, 0])
 """The fourth difference of a unit step. Without the zeros, two corners of an honest move can pass for one."""
 _SLIPS = np.array([-5, -4, -3, -2, -1, 1, 2, 3, 4, 5])
+_SHARP_SAMPLES, _SHARP = 5, 0.98
+"""Corners are sharp if so many of seven samples hold this share of the change of acceleration."""
+_ALIKE = 0.75
+"""A stage brakes as hard as it speeds up, and those samples show at least this much of it."""
 _ROUNDING = 3
 """What rounding alone can make of honest motion, in steps of the count."""
 _FLICKER = 6
@@ -64,10 +68,21 @@ def slips(
         return False
     near = sliding_window_view(fourth, len(_STEP))
     steps = _SLIPS[np.abs(_SLIPS) > limit_cycles, None, None] * _STEP
+    suspect = _opposed(near) > limit_cycles
     if coarse is not None:
-        near = near[~sliding_window_view(coarse, len(_STEP) + 4).any(axis=1)]
-    near = near[_opposed(near) > limit_cycles]
+        suspect &= ~sliding_window_view(coarse, len(_STEP) + 4).any(axis=1)
+    bends = sliding_window_view(np.diff(counts, 2) / per_cycle, len(_STEP) + 2)[suspect]
+    near = near[suspect][~_short_cruise(bends, limit_cycles)]
     return bool((_opposed(near - steps) < _opposed(near) / 4).any())
+
+
+def _short_cruise(bends: NDArray[np.float64], limit_cycles: float) -> NDArray[np.bool_]:
+    """Whether each row turns from speeding up to braking in two sharp corners. A slip in a round one looks alike."""
+    jerks = np.diff(bends) * np.sign(bends[:, -1:])
+    sharp = np.sort(jerks)[:, -_SHARP_SAMPLES:].sum(axis=1) > _SHARP * jerks.sum(axis=1)
+    ends = np.abs(bends[:, [0, -1]])
+    turns = (bends[:, 0] * bends[:, -1] < 0) & (ends.min(axis=1) > _ALIKE * ends.max(axis=1))
+    return np.asarray(turns & (jerks.min(axis=1) > -limit_cycles) & sharp)
 
 
 def _opposed(rows: NDArray[np.float64]) -> NDArray[np.float64]:
