@@ -3,6 +3,7 @@
 import asyncio
 import math
 import time
+from collections import deque
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 
@@ -10,10 +11,12 @@ from daq.acquisition.compensator import Compensator, Reading
 from daq.alarms import Alarm, Alarms, Effect
 from daq.config.rig import REFRACTOMETER
 from daq.metrology.air import range_warnings
+from daq.metrology.compensation import Conditions
 from drivers.roles import Sensor
 
 _ROOM_KEYS = ("air_temperature_c", "air_pressure_pa", "air_humidity_pct")
-_LOOK_S = 0.005
+_LOOK_S = 0.05
+_REMEMBERED = 2000
 _CLEARS_AFTER_S = 5.0
 """A value that hovers at its limit raises one alarm, not one for each reading."""
 
@@ -32,6 +35,8 @@ class Environment:
         self._asked_s = dict.fromkeys(rig.instruments, -math.inf)
         self._wanted = {name: asyncio.Event() for name in rig.instruments}
         self._exceeded_s: dict[tuple[str, str], float] = {}
+        self._known: deque[tuple[float, Conditions]] = deque(maxlen=_REMEMBERED)
+        self._read = asyncio.Event()
 
     async def poll(self, name: str, driver: Sensor) -> None:
         while True:
@@ -48,7 +53,10 @@ class Environment:
             for name in sorted({self._source[key] for key in waiting}):
                 if self._asked_s[name] < since_s:
                     self._wanted[name].set()
-            await asyncio.sleep(_LOOK_S)
+            self._read.clear()
+            with suppress(TimeoutError):
+                async with asyncio.timeout(_LOOK_S):
+                    await self._read.wait()
         self._check_room()
         self._check_refractometer()
 
@@ -58,9 +66,20 @@ class Environment:
         raw = await driver.read()
         self._quickest_s[name] = min(self._quickest_s[name], time.monotonic() - asked_s)
         self.take(Reading(name, asked_s, raw))
+        self._read.set()
+
+    def known_at(self, moment_s: float) -> Conditions | None:
+        """The conditions as the readings that had come by then gave them, or the oldest that are remembered."""
+        found = self._compensator.conditions
+        for came_s, found in reversed(self._known):  # noqa: B007
+            if came_s <= moment_s:
+                break
+        return found
 
     def take(self, reading: Reading) -> None:
         values = self._compensator.update(reading)
+        if conditions := self._compensator.conditions:
+            self._known.append((time.monotonic(), conditions))
         for listener in self.on_reading:
             listener(reading, values)
         for key, value in values.items():

@@ -1,6 +1,7 @@
 """The laser board's stream: dated, checked for lost counts, compensated and handed on."""
 
 import asyncio
+import time
 from collections.abc import Callable
 
 from daq.acquisition.compensator import TRACKER_CHANNEL, Compensator, Reading
@@ -70,9 +71,13 @@ class Laser:
         window, finished = Window(not_before_s, duration_s, len(self._compensator.rig.axes)), asyncio.Event()
 
         def feed(samples: Samples) -> None:
-            if not window.average.samples:
-                window.conditions = self._compensator.conditions
+            begun = window.average.samples
             window.feed(samples)
+            if window.average.samples:
+                waited_s = time.monotonic() - max(samples.time_s, window.start_s) - self.latency_s
+                window.late_s = max(window.late_s, waited_s)
+                if not begun:
+                    window.conditions = self._environment.known_at(window.start_s)
             if window.done:
                 finished.set()
 

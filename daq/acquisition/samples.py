@@ -159,7 +159,9 @@ class Window:
         self.duration_s = duration_s
         self.doubt: str | None = None
         self.conditions: Conditions | None = None
-        """As they were known when its first sample came."""
+        """As they were known when its first sample was taken."""
+        self.late_s = 0.0
+        """The longest that a sample was on its way, beyond the board's own latency."""
         self.done = False
         self.flicker_cycles = 0.0
         """How much of the range can be the board's own."""

@@ -24,6 +24,10 @@ _SHIFT_SHARE = 0.05
 """Of `steady_nm`. Vibration averages out of a window, and a compensation that lags the room does not."""
 _SHIFT_PPM = 0.02
 """More for each length from the datum: no index equation is better than this."""
+_BOTH_SHARE = 1.4
+"""The lags of a datum and of a point add up, so together they get this much of what one may have."""
+_LATE_S, _LATE_SHARE = 0.1, 0.25
+"""Samples that come late get the air of their arrival, so all of a shift is error. A second try mostly avoids it."""
 _ROOM_CHANGING, _TOO_COARSE = "room_changing", "board_too_coarse"
 _RETAKES = 3
 
@@ -34,6 +38,7 @@ class Measuring:
         self.settings = settings
         self._mm_per_cycle = station.compensator.setup.optics.mm_per_cycle
         self._datum_shifted = self._shifted = False
+        self._point_share = 1.0
 
     async def move(self, target_mm: float) -> None:
         await self.station.axis.move_to(target_mm, self.settings.speed_mm_s)
@@ -60,12 +65,17 @@ class Measuring:
             not_before_s = time.monotonic()
         raise Trouble(Alarm("unsteady", LASER, f"no steady window at this target: {doubt}", Effect.PAUSE))
 
-    async def calm_average(self) -> Window:
+    async def calm_average(self, zeroing_at_mm: float | None = None) -> Window:
         """The same, taken again if the compensation moved meanwhile, unless that has just failed to help."""
         window = await self.average()
         for _ in range(0 if self._shifted else min(_RETAKES, self.station.rig.limits.retries)):
             correction = self.station.compensator.correction
-            if correction is None or not (shift_nm := self._shift_nm(window, correction.datum)):
+            datum, share = correction and correction.datum, self._point_share
+            if zeroing_at_mm is not None:
+                datum, share = _datum_of(window, zeroing_at_mm), _BOTH_SHARE - 1
+            if window.late_s > _LATE_S:
+                share = _LATE_SHARE
+            if not datum or not (shift_nm := self._shift_nm(window, datum, share)):
                 break
             message = f"a window is taken again: the compensation moved by {shift_nm:.0f} nm during it"
             self.station.alarms.emit("warning", "window_retried", message)
@@ -90,10 +100,11 @@ class Measuring:
 
     async def zero(self, position_mm: float) -> None:
         await self.follow_lags()
-        window = await self.average()
-        assert window.conditions
-        datum = Datum(position_mm, window.average.cycles, window.conditions)
-        self._datum_shifted = bool(self._room_changed(window, datum, "the datum"))
+        window = await self.calm_average(position_mm)
+        datum = _datum_of(window, position_mm)
+        self._datum_shifted = bool(self._room_changed(window, datum, "the datum", 1.0))
+        used = self._shift_nm(window, datum, 0.0) / (_SHIFT_SHARE * self.settings.steady_nm)
+        self._point_share = 1.0 if self._datum_shifted else min(1.0, _BOTH_SHARE - used)
         self.station.laser.zero(position_mm, window)
 
     def _alarms_of(self, window: Window) -> tuple[list[str], dict[str, float]]:
@@ -101,7 +112,9 @@ class Measuring:
         station, sizes_nm = self.station, {}
         codes = {alarm.code for alarm in station.alarms.active}
         correction = station.compensator.correction
-        shift_nm = self._room_changed(window, correction.datum, "a point") if correction else 0.0
+        shift_nm = (
+            self._room_changed(window, correction.datum, "a point", self._point_share) if correction else 0.0
+        )
         if shift_nm or self._datum_shifted:
             codes.add(_ROOM_CHANGING)
             sizes_nm[SHIFT] = shift_nm
@@ -159,18 +172,19 @@ class Measuring:
             seen = f"it moved {moved_mm:{form}} mm and the laser read {ratio * moved_mm:{form}} mm"
             raise Trouble(stage_fault(code, f"{seen}: {advice}"))
 
-    def _shift_nm(self, window: Window, datum: Datum) -> float:
+    def _shift_nm(self, window: Window, datum: Datum, share: float) -> float:
         """The truth lies between the readings before and after a window, so their difference bounds the lag.
 
-        0 if it is within what is allowed.
+        0 if it is within that share of what is allowed.
         """
         assert window.conditions
         shift_nm = abs(self.station.compensator.shift_nm(datum, window.conditions, window.average.cycles))
         length_mm = abs((window.average.cycles - datum.cycles) * self._mm_per_cycle)
-        return shift_nm if shift_nm > _SHIFT_SHARE * self.settings.steady_nm + _SHIFT_PPM * length_mm else 0.0
+        allowed_nm = _SHIFT_SHARE * self.settings.steady_nm + _SHIFT_PPM * length_mm
+        return shift_nm if shift_nm > share * allowed_nm else 0.0
 
-    def _room_changed(self, window: Window, datum: Datum, what: str) -> float:
-        shift_nm = self._shift_nm(window, datum)
+    def _room_changed(self, window: Window, datum: Datum, what: str, share: float) -> float:
+        shift_nm = self._shift_nm(window, datum, share)
         before, self._shifted = self._shifted, bool(shift_nm)
         if self._shifted and not before:
             message = f"the compensation moved by {shift_nm:.0f} nm while {what} was measured"
@@ -189,6 +203,11 @@ class Measuring:
         raise Trouble(
             Alarm("unsteady", LASER, f"no usable window at this target: {window.doubt}", Effect.PAUSE)
         )
+
+
+def _datum_of(window: Window, position_mm: float) -> Datum:
+    assert window.conditions
+    return Datum(position_mm, window.average.cycles, window.conditions)
 
 
 def checking_end_mm(

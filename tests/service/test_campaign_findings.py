@@ -1,14 +1,16 @@
 """Faults that the fault campaign found."""
 
 import asyncio
+import itertools
 import random
 
 import numpy as np
 import pytest
 
-from daq.acquisition.continuity import Continuity
+from daq.acquisition.continuity import Continuity, slips
 from daq.config.site import MqttSettings
 from daq.mqtt.link import BrokerError, Outgoing, open_link
+from daq.runs.measuring import Measuring
 from daq.simulation import errors_nm
 from drivers.roles import BeamFault, CountBlock
 from simulators.spec import Fault, WorldSpec
@@ -73,7 +75,8 @@ def inject_at_move(lab, number, **fault):
     axis.start_move = striking
 
 
-@pytest.mark.parametrize(("move", "retries"), [(3, 5), (6, 0), (6, 5)], ids=["datum", "point", "taken again"])
+@pytest.mark.parametrize("move", [3, 6], ids=["datum", "point"])
+@pytest.mark.parametrize("retries", [0, 5], ids=["kept", "taken again"])
 async def test_a_room_that_changes_between_two_readings_marks_the_points_that_it_spoils(
     tmp_path, move, retries
 ):
@@ -92,7 +95,7 @@ async def test_a_room_that_changes_between_two_readings_marks_the_points_that_it
             points = archive.points(result.run_id)
             errors = errors_nm(lab.bench, archive, archive.run(result.run_id), points)
     spoilt = [abs(error) > RIGHT_NM for error in errors]
-    assert spoilt == ([True, True] if move == 3 else [False, not retries])
+    assert spoilt == [move == 3 and not retries, not retries]
     assert ["room_changing" in point.alarms for point in points] == spoilt
     assert [alarm["code"] for alarm in result.alarms] == ["room_changing"] * any(spoilt)
     for point, error in zip(points, errors, strict=True):
@@ -113,3 +116,47 @@ async def test_a_broker_that_dies_as_a_message_is_queued_leaves_no_watch_on_the_
         sending.cancel()
         await asyncio.gather(sending, return_exceptions=True)
     assert errors == []
+
+
+@pytest.mark.parametrize(("rate_hz", "smoothing_s"), [(1000.0, 1e-4), (1000.0, 2e-3), (610.35, 1e-4)])
+def test_two_sharp_corners_close_together_are_no_slip(rate_hz, smoothing_s):
+    """At 100 mm/s and 4000 mm/s², a move of 2.7 to 2.95 mm cruises for two to four samples."""
+    world, rng = World(WorldSpec(stage={"smoothing_s": smoothing_s})), random.Random(0)
+    for number in range(1, 61):
+        move = world.axis.start_move(number, number % 2 * rng.uniform(2.7, 2.95), speed_mm_s=100)
+        times = np.arange(number - 0.02 - rng.random() / rate_hz, move.end_s + 0.02, 1 / rate_hz)
+        assert not slips(np.rint(world.phase_cycles(1, times) * CYCLE).astype(np.int64), CYCLE, 0.4)
+
+
+@pytest.mark.parametrize("window", [1, 3], ids=["datum", "point"])
+async def test_samples_that_come_late_are_not_given_the_air_of_their_arrival(tmp_path, monkeypatch, window):
+    """The board's line stalls for 0.6 s just after a window, while the pressure changes by 47 Pa a second."""
+    rig = make_rig(refractometer=None, defaults={"average_s": 0.01})
+    average, windows = Measuring.average, itertools.count(1)
+
+    async def stalling(measuring, *arguments):
+        if next(windows) == window:
+            lab.inject("late_reply", instrument="laser", duration_s=0.6)
+        return await average(measuring, *arguments)
+
+    monkeypatch.setattr(Measuring, "average", stalling)
+    async with open_lab(tmp_path, rig, make_world(rig, stage={"start_mm": 44})) as lab:
+        await asyncio.sleep(4)
+        result = await lab.client.run({"targets_mm": [45, 46], "cycles": 1})
+        assert lab.worst_error_nm(result.run_id) < 5
+    assert "room_changing" not in {alarm["code"] for alarm in result.alarms}
+
+
+@pytest.mark.parametrize("moves", [[3], [6], [3, 6]], ids=["datum", "point", "both"])
+async def test_the_lags_of_a_datum_and_of_a_point_count_together(tmp_path, moves):
+    """7.5 mK on 95 mm of aluminium is 17 nm, and either alone may lag by 20."""
+    slow = {"period_s": 30.0, "max_age_s": 100.0}
+    rig = make_rig(instruments={"weather": slow, "scanner": slow}, limits={"retries": 0})
+    async with open_lab(
+        tmp_path, rig, make_world(rig, quick=False, bodies={"stage": {"lag_s": 0.05}})
+    ) as lab:
+        for move in moves:
+            inject_at_move(lab, move, kind="room_step", value=0.0075)
+        plan = {"targets_mm": [1, 2], "cycles": 1, "directions": "up", "average_s": 1.0, "steady_nm": 400.0}
+        result = await lab.client.run(plan)
+    assert [alarm["code"] for alarm in result.alarms] == ["room_changing"] * (len(moves) - 1)

@@ -50,6 +50,10 @@ class UnconnectedMeasuring(Measuring):
         check(rest)
         answer.set_result(rest)
 
+    async def calm_average(self, zeroing_at_mm: float | None = None) -> Window:
+        """The machine does not wait for a second window."""
+        return await self.average()
+
     async def find_datum(self, target_mm: float, direction: Direction, program: str, from_step: int) -> None:
         """Check the laser's direction and optics factor on the way to the first target, and zero it there."""
         self.station.laser.forget_datum()
