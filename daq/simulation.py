@@ -113,11 +113,11 @@ def errors_nm(bench: Bench, archive: Archive, run: Run, points: Iterable[Measure
 
 
 def _described(rig: Rig) -> dict[str, Any]:
-    laser, cavity = rig.laser, rig.refractometer
+    laser, cavity, streams = rig.laser, rig.refractometer, rig.laser.driver == "binary-stream"
     typed_in = {key: getattr(rig.air, key) for key in _WEATHER if getattr(rig.air, key).value is not None}
     return {
         "laser": laser.model_dump(include={"wavelength_nm", "fold", "sign", "axis"}),
-        "phasemeter": {key: value for key, value in laser if key in PhasemeterSpec.model_fields},
+        "phasemeter": laser.model_dump(include={*PhasemeterSpec.model_fields}) if streams else {},
         "tracker": cavity.model_dump(exclude={"period_s"}) if cavity else False,
         "beams": [_beam(rig, further) for further in rig.axes.values()],
         "dead_path_mm": rig.geometry.dead_path_mm - rig.geometry.at_mm,

@@ -8,10 +8,11 @@ from daq.mqtt.messages import Point, Result
 
 @dataclass(frozen=True)
 class Permit:
-    """A `start` or `resume` that was not refused."""
+    """A `start`, `resume` or `home` that was not refused."""
 
     sent_s: float
     answered_s: float
+    homes: bool = False
 
 
 @dataclass(frozen=True)

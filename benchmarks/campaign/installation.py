@@ -8,23 +8,20 @@ from collections.abc import AsyncIterator, Iterator
 from contextlib import ExitStack, asynccontextmanager, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Protocol
 
 import pytest
 
+from benchmarks.campaign.rigs import rig_and_world
 from benchmarks.campaign.scenario import Setting
 from daq.config.rig import Rig
 from daq.config.site import Site
 from daq.simulation import simulating
 from simulators.bench import Bench
-from simulators.spec import WorldSpec
-from tests.support.lab import external, make_rig, make_site, make_world
+from tests.support.lab import external, make_site
 from tests.support.processes import DMI, environment, write_rig
 from tests.support.servers import Mosquitto, Postgres, program
 
-_SENSOR = {"timeout_s": 0.5, "max_age_s": 1.0}
-"""So that a lapse of under two seconds can fall on either side of the age limit."""
-_LIMITS = {"air_temperature_c": [19.0, 21.0], "refractometer_ppm": 0.08}
-"""0.08 ppm of the longest air path, 90 mm, is 7 nm."""
 _START_ATTEMPTS = 10
 
 
@@ -88,13 +85,28 @@ class Service:
         return new
 
 
+class Restarts(Protocol):
+    async def restart(self, name: str, away_s: float) -> None: ...
+
+
+class Process(Protocol):
+    @property
+    def status(self) -> int | None: ...
+
+    async def start(self) -> None: ...
+
+    async def end(self, number: signal.Signals) -> int | None: ...
+
+    def new_log(self) -> str: ...
+
+
 @dataclass
 class Installation:
     rig: Rig
     site: Site
     bench: Bench
-    servers: Servers
-    service: Service
+    servers: Restarts
+    service: Process
     moves_judged: int = 0
 
 
@@ -102,11 +114,6 @@ class Installation:
 def open_servers(setting: Setting) -> Iterator[Servers]:
     with ExitStack() as stack:
         yield Servers(stack, setting.database)
-
-
-def rig_and_world(setting: Setting, name: str) -> tuple[Rig, WorldSpec]:
-    rig = make_rig(name=name, instruments={"weather": _SENSOR, "scanner": _SENSOR}, limits=_LIMITS)
-    return rig, make_world(rig, seed=setting.world_seed, laser={"firmware": setting.firmware})
 
 
 @asynccontextmanager

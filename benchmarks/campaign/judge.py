@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from benchmarks.campaign.evidence import Evidence
 from benchmarks.campaign.moves import unasked_moves
+from benchmarks.campaign.parameters import judged_parameters
 from benchmarks.campaign.scenario import LINE_KINDS, Trial
 from daq.store.records import MeasuredPoint
 
@@ -12,6 +13,7 @@ RIGHT_NM = 10.0
 LOSS_LIMIT_S = 0.5
 RULES = (
     "wrong_point",
+    "wrong_verdict",
     "lost_point",
     "unasked_move",
     "bad_ending",
@@ -24,6 +26,7 @@ EXPLAINS = {
     "room_step": {"room_changing", "room_out_of_limits", "refractometer_disagrees"},
 }
 """The alarms that explain a wrong point, in a trial in which this fault has struck."""
+_MISCOUNTS = {"count_slipped", "lost_cycle_possible"}
 _PLANNED_POINTS = {"both": 2, "up": 1, "down": 1}
 _STREAM_KINDS = (*LINE_KINDS, "dropped_lines", "board_reset")
 
@@ -37,12 +40,17 @@ class Verdict:
     reason: str | None = None
     struck: list[str] = field(default_factory=list)
     errors_nm: dict[str, list[float]] = field(default_factory=dict)
-    """Of the kept points, by `right`, `flagged`, `in_failed_run` and `wrong`."""
+    """Of the kept points, by `right`, `flagged`, `doubted`, `below_drift_limit`, `in_failed_run` and `wrong`."""
     set_aside: int = 0
     announced: int = 0
     moves: int = 0
     resumes: int = 0
     kill_losses_s: list[float] = field(default_factory=list)
+    decisions: list[str] = field(default_factory=list)
+    """Of each parameter that has a limit."""
+    in_u: list[float] = field(default_factory=list)
+    """The error of each parameter that is not void, as a share of its U."""
+    doubts: list[str] = field(default_factory=list)
     log: str = ""
 
 
@@ -53,13 +61,15 @@ def judge(evidence: Evidence) -> Verdict:
         for point, error_nm in zip(stored.points, stored.errors_nm, strict=True)
         if not point.superseded
     ]
-    losses_s = list(_kill_losses_s(evidence))
+    losses_s, parameters = list(_kill_losses_s(evidence)), list(judged_parameters(evidence))
     found = {
         "wrong_point": [
             f"step {point.step} is {error_nm:+.1f} nm from the truth, with alarms {point.alarms}"
             for grade, point, error_nm in graded
             if grade == "wrong"
-        ],
+        ]
+        + [f"{step} was not taken at rest on its target" for step in stored.astray],
+        "wrong_verdict": [complaint for one in parameters if (complaint := one.complaint)],
         "lost_point": _lost_points(evidence),
         "unasked_move": unasked_moves(evidence),
         "bad_ending": _bad_ending(evidence),
@@ -79,6 +89,9 @@ def judge(evidence: Evidence) -> Verdict:
         moves=len(evidence.moves),
         resumes=len(diary.permits[1:]),
         kill_losses_s=losses_s,
+        decisions=[one.decision for one in parameters],
+        in_u=[abs(one.value - one.true) / one.U for one in parameters if one.U],
+        doubts=sorted(_doubts(evidence)),
         log=evidence.log,
     )
 
@@ -86,9 +99,31 @@ def judge(evidence: Evidence) -> Verdict:
 def _grade(evidence: Evidence, point: MeasuredPoint, error_nm: float) -> str:
     if abs(error_nm) <= RIGHT_NM:
         return "right"
-    if any(EXPLAINS.get(strike.mishap.kind, set()) & set(point.alarms) for strike in evidence.diary.strikes):
+    setting, mishaps = evidence.trial.setting, [strike.mishap for strike in evidence.diary.strikes]
+    excuses = (
+        {"board_too_coarse"} if setting.laser == "umd" and setting.firmware.startswith("umd2") else set()
+    )
+    if setting.weather == "quick" and (setting.limits == "default" or setting.pace == "slow"):
+        excuses.add("room_changing")
+    for mishap in mishaps:
+        excuses |= EXPLAINS.get(mishap.kind, set())
+        if mishap.kind in ("slip", "beam_break"):
+            excuses |= {"refractometer_disagrees"} if mishap.channel else set()
+            excuses |= _MISCOUNTS if mishap.channel != "tracker" else set()
+    if excuses & set(point.alarms):
         return "flagged"
+    if excuses & _doubts(evidence):
+        return "doubted"
+    if setting.limits != "tight" and any(mishap.kind == "tracker_drift" for mishap in mishaps):
+        air_mm = evidence.rig.geometry.dead_path_mm + point.target_mm
+        if abs(error_nm) <= RIGHT_NM + evidence.rig.limits.refractometer_ppm * air_mm:
+            return "below_drift_limit"
     return "in_failed_run" if evidence.stored.run and evidence.stored.run.outcome == "failed" else "wrong"
+
+
+def _doubts(evidence: Evidence) -> set[str]:
+    result = evidence.diary.result
+    return {doubt["code"] for doubt in result.model_dump()["doubts"]} if result else set()
 
 
 def _lost_points(evidence: Evidence) -> Iterator[str]:

@@ -24,6 +24,9 @@ def unasked_moves(evidence: Evidence) -> Iterator[str]:
             yield f"{what}, before any command"
         elif halt := _halt_between(permits[-1], move, halts):
             yield f"{what}, {move.start_s - halt.time_s:.3f} s after {halt.cause}"
+        elif permits[-1].homes:
+            if move.kind != "home":
+                yield f"{what}, after a command to home"
         elif not _in_plan(evidence, from_mm, move, first=permits[-1] not in used):
             yield f"{what}, which is not in the plan"
         used.update(permits)
@@ -56,5 +59,5 @@ def _in_plan(evidence: Evidence, from_mm: float, move: Move, first: bool) -> boo
         return False
     if any(abs(move.target_mm - place) <= _SAME_PLACE_MM for place in places):
         return True
-    short = abs(move.target_mm - from_mm) <= evidence.check_move_mm + _STAGE_ERROR_MM
+    short = abs(move.target_mm - from_mm) <= evidence.rig.stage.check_move_mm + _STAGE_ERROR_MM
     return first and short and min(*places, from_mm) <= move.target_mm <= max(*places, from_mm)

@@ -11,7 +11,7 @@ from daq.errors import DmiError
 from daq.mqtt.client import BrokerError, Client, NoService, Refused
 from daq.mqtt.messages import Message, Point, Result, State, Status
 
-_LOOK_S = 0.02
+_LOOK_S, _GLANCE_S = 0.02, 0.1
 _THINK_S = 0.25
 """Before each try at resuming, so that a stage which goes on by itself has the time to show it."""
 
@@ -69,7 +69,7 @@ class Operator:
             except DmiError as error:
                 if isinstance(error, Refused) and error.code == "rig_changed":
                     return
-            await asyncio.sleep(_LOOK_S)
+            await asyncio.sleep(_GLANCE_S)
 
     async def settle(self) -> None:
         """Until the rig is idle."""
@@ -95,13 +95,17 @@ class Operator:
 
     async def _permit(self, name: str, **keys: Any) -> str | None:
         """A command whose answer was lost may have been carried out, so it counts."""
-        client, sent_s = self._connected(), self._now()
+        client, sent_s, homes = self._connected(), self._now(), name == "home"
         try:
             reply = await client.command(name, **keys)
         except (BrokerError, NoService):
-            self.diary.permits.append(Permit(sent_s, self._now()))
+            self.diary.permits.append(Permit(sent_s, self._now(), homes))
             raise
-        self.diary.permits.append(Permit(sent_s, self._now()))
+        except Refused as refusal:
+            if refusal.code == "not_homed":
+                await self._permit("home")
+            raise
+        self.diary.permits.append(Permit(sent_s, self._now(), homes))
         return reply.run_id
 
     def _connected(self) -> Client:

@@ -2,6 +2,7 @@
 
 import asyncio
 import signal
+import time
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
@@ -11,8 +12,8 @@ from benchmarks.campaign.operator import Operator
 from benchmarks.campaign.scenario import TRIPS, Mishap, Trial
 from daq.tasks import running
 
-PATIENCE_S = 60.0
-_TICK_S = 0.01
+PATIENCE_S = 90.0
+_TICK_S = 0.05
 
 
 @asynccontextmanager
@@ -67,13 +68,24 @@ class _Saboteur:
         self._diary.strikes.append(Strike(self._now(), mishap))
         if mishap.kind == "pause":
             await self._operator.pause()
+        elif mishap.kind == "freeze":
+            time.sleep(mishap.duration_s)  # on the virtual clock, only the instruments go on
         elif mishap.kind == "restart":
             await self._lab.servers.restart(mishap.subject, mishap.duration_s)
         else:
             self._lab.bench.inject(mishap.fault())
-            if mishap.kind in TRIPS:
+            if mishap.kind in TRIPS and self._leaves_a_trace():
                 self._diary.halts.append(Halt(self._now(), mishap.kind))
             await asyncio.sleep(mishap.duration_s if mishap.duration_s < PATIENCE_S else 0)
+
+    def _leaves_a_trace(self) -> bool:
+        """A PI controller remembers every trip. Others show only one that ends a move short of its target."""
+        stage, moves = self._lab.rig.stage, self._lab.bench.moves()
+        if stage.driver == "pi-gcs":
+            return True
+        rest_mm = self._lab.bench.world.axis.carriage.leg.profile.rest_mm
+        cut = bool(moves) and moves[-1].stopped and moves[-1].end_s >= self._now()
+        return cut and abs(rest_mm - moves[-1].target_mm) * 1e3 > stage.arrival_um
 
     async def _restart_service(self, mishap: Mishap) -> None:
         number = signal.SIGKILL if mishap.kind == "kill" else signal.SIGTERM

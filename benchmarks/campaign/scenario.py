@@ -2,6 +2,7 @@
 
 import math
 import random
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +12,10 @@ SHIFT = 10
 """This many trials in a row share their servers, and a service for as long as the world stays the same."""
 RUN_S = 2.6
 """About how long an undisturbed trial moves and measures."""
+
+Shape = tuple[str, int, int]
+"""The directions of a plan, its targets and its cycles."""
+TWELVE_POINTS = [("both", 3, 2), ("both", 3, 2), ("both", 2, 3), ("both", 6, 1), ("up", 4, 3), ("down", 6, 2)]
 
 LINE_KINDS = ("silence", "garbage", "late_reply", "disconnect", "swapped_identity")
 TRIPS = ("following_error", "limit_switch", "external_stop")
@@ -42,6 +47,15 @@ class Setting:
     database: str
     firmware: str
     world_seed: int
+    laser: str = "umd"
+    stage: str = "pi-gcs"
+    limits: str = "tight"
+    """`tight`; `default`, where the rig file names no limit, time-out or period; or `impatient` with its sensors."""
+    corners: str = "round"
+    clock: str = "fine"
+    weather: str = "quick"
+    pace: str = "brisk"
+    """How often the board's samples come: `brisk` as the simulator and the drivers have it, or `slow`."""
 
 
 @dataclass(frozen=True)
@@ -81,13 +95,18 @@ def draw_trial(seed: int, number: int) -> Trial:
     deck = random.Random(f"{seed} deck").sample(list(WEIGHTS), len(WEIGHTS))
     if (dealt := deck[number % len(deck)]) in weights:
         kinds[0] = dealt
-    moments = sorted(rng.uniform(0, RUN_S) for _ in kinds)
+    mishaps = draw_mishaps(rng, kinds, RUN_S)
+    return Trial(number, setting, draw_plan(rng, TWELVE_POINTS), mishaps)
+
+
+def draw_mishaps(rng: random.Random, kinds: Sequence[tuple[str, str]], run_s: float) -> tuple[Mishap, ...]:
+    moments = sorted(rng.uniform(0, run_s) for _ in kinds)
     mishaps = []
     for i, (kind, subject) in enumerate(kinds):
         overlaps = i > 0 and rng.random() < 0.4
         after_s = rng.uniform(0, 0.3) if overlaps else moments[i] - (moments[i - 1] if i else 0)
         mishaps.append(Mishap(kind, subject, after_s, overlaps=overlaps, **_details(rng, kind, subject)))
-    return Trial(number, setting, _plan(rng), tuple(mishaps))
+    return tuple(mishaps)
 
 
 def _setting(seed: int, shift: int) -> Setting:
@@ -96,11 +115,9 @@ def _setting(seed: int, shift: int) -> Setting:
     return Setting(("sqlite", "postgresql")[shift % 2], firmware, world_seed)
 
 
-def _plan(rng: random.Random) -> dict[str, Any]:
-    """Twelve points, over up to 12 mm somewhere in the travel."""
-    directions, targets, cycles = rng.choice(
-        [("both", 3, 2), ("both", 3, 2), ("both", 2, 3), ("both", 6, 1), ("up", 4, 3), ("down", 6, 2)]
-    )
+def draw_plan(rng: random.Random, shapes: Sequence[Shape]) -> dict[str, Any]:
+    """Over up to 12 mm somewhere in the travel."""
+    directions, targets, cycles = rng.choice(shapes)
     low_um = rng.randrange(38_000)
     return {
         "targets_mm": sorted(um / 1000 for um in rng.sample(range(low_um, low_um + 12_000, 7), targets)),
@@ -132,7 +149,7 @@ def _details(rng: random.Random, kind: str, subject: str) -> dict[str, Any]:
             return {"duration_s": spread(0.1, 2), "channel": channel}
         case "late_reply":
             return {"duration_s": spread(0.1, 2), "value": rng.choice([None, spread(0.02, 1.5)])}
-        case "silence" | "garbage" | "disconnect" | "false_idle" | "restart":
+        case "silence" | "garbage" | "disconnect" | "false_idle" | "restart" | "freeze":
             return {"duration_s": spread(0.05, 2)}
         case "dropped_lines" | "swapped_identity" | "limit_switch":
             return {"duration_s": spread(0.002, 0.5)}

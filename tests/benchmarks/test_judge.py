@@ -1,59 +1,34 @@
 """The campaign's judge must catch what is planted in a real trial."""
 
 import asyncio
-import signal
 import sqlite3
-from contextlib import AsyncExitStack, closing
+from contextlib import closing
 from dataclasses import replace
 
 import pytest
 
+from benchmarks.campaign import virtual
 from benchmarks.campaign.diary import Halt, Permit, Strike
 from benchmarks.campaign.evidence import gather
-from benchmarks.campaign.installation import Installation, installed, open_servers, rig_and_world
+from benchmarks.campaign.installation import installed, open_servers
 from benchmarks.campaign.judge import judge
 from benchmarks.campaign.play import operating, play
 from benchmarks.campaign.scenario import Mishap, Setting, Trial
 from benchmarks.campaign.summary import as_text, summarise
 from daq.alarms import Event
-from daq.service import serving
-from daq.simulation import simulating
 from simulators.axis import Move
-from tests.support.lab import external, make_site
 
 PLAN = {"targets_mm": [1.0, 2.0], "cycles": 3, "directions": "both", "overrun_mm": 0.2}
+PLAN |= {"specification": {"E_nm": 1000, "B_nm": 1}}
 TRIAL = Trial(0, Setting("sqlite", "umd1-60", 0), PLAN, (Mishap("sigterm", "service", after_s=0.8),))
 KILL = Mishap("kill", "service", after_s=0.3)
 LAST = "first_sample = (SELECT max(first_sample) FROM points WHERE NOT reference)"
 
 
-class ServiceOnTheLoop:
-    """Stands in for the process. It cannot be killed, only ended."""
-
-    status = None
-
-    def __init__(self, rig, site):
-        self._parts, self._stack = (rig, site), AsyncExitStack()
-
-    async def start(self):
-        await self._stack.enter_async_context(serving(*self._parts))
-
-    async def end(self, number):
-        assert number == signal.SIGTERM
-        await self._stack.aclose()
-        return 0
-
-    def new_log(self):
-        return ""
-
-
 @pytest.fixture
-async def installation(tmp_path, memory_broker):
-    site = make_site(tmp_path, mqtt=external(memory_broker))
-    with simulating(*rig_and_world(TRIAL.setting, "planted")) as (rig, bench):
-        await (service := ServiceOnTheLoop(rig, site)).start()
-        yield Installation(rig, site, bench, None, service)
-        await service.end(signal.SIGTERM)
+async def installation(tmp_path):
+    async with virtual.installed(TRIAL, tmp_path) as lab:
+        yield lab
 
 
 async def evidence_by_plant(lab):
@@ -115,6 +90,15 @@ async def test_the_judge(installation):
     check_endings(sound)
     check_moves(sound)
     check_kill_loss(sound)
+    check_verdicts(sound)
+
+
+def check_verdicts(sound):
+    assert sorted(judge(sound).decisions) == ["fail", "pass"]
+    assert max(judge(sound).in_u) < 1
+    truth = sound.stored.truth_nm
+    for planted in ({"E_nm": 1001}, {"B_nm": 0.9}, {"E_nm": -5000}):
+        assert broken(changed(sound, "stored", truth_nm=truth | planted)) == {"wrong_verdict"}
 
 
 def check_excuses(sound):

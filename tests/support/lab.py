@@ -220,7 +220,7 @@ def _empty_database():
         return database.path.read_bytes()
 
 
-def _skip_migration(site):
+def skip_migration(site):
     with closing(Database(site.database)) as database:
         if database.path and database.path.parent.is_dir() and not database.path.exists():
             database.path.write_bytes(_empty_database())
@@ -230,7 +230,7 @@ def _skip_migration(site):
 async def serve(rig, site, bench):
     """Enter it again with the same arguments to restart the service in the same world."""
     if not can_stall():
-        _skip_migration(site)
+        skip_migration(site)
     async with serving(rig, site) as service, listening(rig.name, service.mqtt) as (client, listener):
         await until(lambda: listener.of(State))
         yield Lab(rig, site, bench, service, client, listener)
