@@ -72,22 +72,29 @@ class _Past:
 
 
 class _Blocks:
-    """Keeps the block that it read last, since the next window often begins in it."""
+    """Keeps the block that it read last, since the next window often begins in it, and reads on where windows touch."""
 
     def __init__(self, archive: Archive, run_id: str) -> None:
         self._archive, self._run_id = archive, run_id
         self._last: Block | None = None
+        self._following: Iterator[Block] | None = None
 
     def holding(self, first: int, end: int) -> Iterator[Block]:
-        held = self._last
-        if held and held.first_sample <= first < (after := held.first_sample + held.counts.shape[1]):
+        held, following, self._following = self._last, self._following, None
+        if held and held.first_sample <= first <= (after := _end(held)):
             yield held
-            first = after
-        if first < end:
-            for block in self._archive.blocks(self._run_id, first, end):
-                if block.first_sample + block.counts.shape[1] > first:
-                    self._last = block
-                    yield block
+            first, following = after, following or self._archive.blocks(self._run_id, after)
+            blocks = following
+        else:
+            following, blocks = None, self._archive.blocks(self._run_id, first, end)
+        while first < end and (block := next(blocks, None)):
+            self._last, first = block, _end(block)
+            yield block
+        self._following = following
+
+
+def _end(block: Block) -> int:
+    return int(block.first_sample + block.counts.shape[1])
 
 
 def replay(archive: Archive, run_id: str, rig: Rig, frozen: bool = False) -> list[MeasuredPoint]:

@@ -37,6 +37,26 @@ def apply(connection: sa.Connection, batch: Sequence[Write]) -> None:
             connection.execute(insert, rows)
 
 
+def apply_what_fits(connection: sa.Connection, batch: Sequence[Write]) -> list[Write]:
+    """In transactions of its own. Returns the writes that the database will never take, such as one with a NaN."""
+    try:
+        with connection.begin():
+            apply(connection, batch)
+    except (sa.exc.StatementError, sa.exc.CompileError, LookupError, AttributeError, *UNREADABLE) as error:
+        if isinstance(error, sa.exc.DBAPIError) and not _is_refusal(error):
+            raise
+        if (half := len(batch) // 2) == 0:
+            return list(batch)
+        return apply_what_fits(connection, batch[:half]) + apply_what_fits(connection, batch[half:])
+    return []
+
+
+def _is_refusal(error: sa.exc.DBAPIError) -> bool:
+    """A run's number may be taken after a restore, but the next try draws another."""
+    taken = getattr(error.orig, "sqlstate", None) == "23505"
+    return isinstance(error, sa.exc.DataError | sa.exc.IntegrityError) and not taken
+
+
 def tally_plain_insert(
     connection: sa.Connection, statement: Any, _many: Any, _one: Any, _options: Any, result: Any
 ) -> None:

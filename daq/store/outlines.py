@@ -1,6 +1,7 @@
 """A run's blocks without their samples, read from an index. Where that is damaged, the blocks themselves are read."""
 
 from bisect import bisect_left
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from functools import reduce
 from struct import error as unpackable
@@ -106,6 +107,12 @@ class Outlines:
         if doubt and not (found and found.time_of(end_of(found)) >= time_s):
             raise Damaged(doubt)
         return found
+
+    def last(self) -> Outline | None:
+        """The last that is whole."""
+        start = self._hint(_B.first_sample.desc())
+        found = (item for item in self._from_one_that(lambda _: True, start) if isinstance(item, Outline))
+        return next(iter(deque(found, 1)), None)
 
     def indexed(self, part: Row) -> list[Outline] | None:
         """The outlines of a tally's blocks, unless the index disagrees with the tally."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import groupby, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -9,9 +10,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from daq.errors import InputError
 from daq.store.excerpts import Excerpt, is_gap
-from daq.store.queries import Archive, Outline
+from daq.store.outlines import Outline, end_of
+from daq.store.queries import Archive
 
 BINS, MOST_BINS = 1000, 1_000_000
+_AT_ONCE = 1000
 
 
 class Stretch(NamedTuple):
@@ -55,13 +58,20 @@ def overview(
 
 
 def _pieces(archive: Archive, run_id: str, numbers: range, bins: _Bins) -> Iterator[tuple[float, Stretch]]:
-    for block in archive.outlines(run_id, numbers):
-        first, end = block.first_sample, block.first_sample + block.samples
-        if numbers.start <= first and end <= numbers.stop and _is_enough(block, bins):
-            whole = Stretch(block.time_s, block.time_of(end), first, block.samples, *block[-3:])
-            yield float(bins.of(block.time_s, block.rate_hz)), whole
-        else:
-            for excerpt in archive.excerpts(run_id, range(max(first, numbers.start), min(end, numbers.stop))):
+    def is_taken_whole(block: Outline) -> bool:
+        inside = numbers.start <= block.first_sample and end_of(block) <= numbers.stop
+        return inside and _is_enough(block, bins)
+
+    for taken_whole, blocks in groupby(archive.outlines(run_id, numbers), is_taken_whole):
+        if taken_whole:
+            for block in blocks:
+                first, end_s = block.first_sample, block.time_of(end_of(block))
+                whole = Stretch(block.time_s, end_s, first, block.samples, *block[-3:])
+                yield float(bins.of(block.time_s, block.rate_hz)), whole
+            continue
+        while some := list(islice(blocks, _AT_ONCE)):
+            wanted = range(max(some[0].first_sample, numbers.start), min(end_of(some[-1]), numbers.stop))
+            for excerpt in archive.excerpts(run_id, wanted):
                 yield from _from_samples(excerpt, bins)
 
 

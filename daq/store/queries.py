@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import fields
+from itertools import islice
 from typing import Any, NamedTuple
 
 import sqlalchemy as sa
@@ -21,7 +22,7 @@ from daq.store.listing import listed, one_run
 from daq.store.outlines import END, Outlines, end_of
 from daq.store.outlines import Outline as Outline
 from daq.store.records import CLOSURE, Block, MeasuredPoint, Run
-from daq.store.rows import Row, events_of, fetched, parts, series, some, whole
+from daq.store.rows import Row, each, events_of, fetched, parts, series, some, whole
 
 LIVE = 1
 """The revision that was measured live. Reprocessing adds 2, 3 and so on."""
@@ -150,14 +151,13 @@ class Archive:
         return Outlines(self.database, run_id).holding(numbers)
 
     def extent(self, run_id: str) -> tuple[int, int, float]:
-        """The sample number, state and time after which a run that is resumed goes on."""
-        run = {"run_id": run_id}
-        pruned = some(self.database, t.prunings, run)
-        last = None if pruned else Outlines(self.database, run_id).tail(math.inf)
+        """The sample number, state and time after which a run that is resumed goes on, whatever is damaged."""
+        last = Outlines(self.database, run_id).last()
         sample, time_s = (end_of(last), last.time_of(end_of(last))) if last else (0, 0.0)
-        state = max(self._numbers(sa.select(sa.func.max(t.readings.c.state)).filter_by(**run)), default=0)
-        states = (row["state"] for row in series(self.database, t.readings, run, state))
-        return sample, max([0, *states, *(datum["state"] for datum in self.datums(run_id))]), time_s
+        state = max(self._last_key(table, run_id) or 0 for table in (t.readings, t.datums))
+        if (key := self._last_key(t.blocks, run_id)) is not None:
+            sample = max(sample, key + 1)
+        return sample, state, time_s
 
     def replies(self, rig: str, limit: int) -> list[tuple[str, dict[str, Any]]]:
         """The latest accepted commands with their replies, the oldest first. A damaged one is logged."""
@@ -180,6 +180,15 @@ class Archive:
     ) -> list[Row]:
         """Of any table, each checked against its checksum."""
         return list(whole(some(self.database, table, {}, *where, order=order, limit=limit)))
+
+    def _last_key(self, table: sa.Table, run_id: str) -> int | None:
+        """That of the last whole row, or of one after it that a tally knows of."""
+        run, key = {"run_id": run_id}, table.c[table.info["tally"][1]]
+        rows = (
+            row for row in each(self.database, [key], run, size=1, backwards=True) if isinstance(row, Row)
+        )
+        tallied = (part["last_key"] for part in parts(self.database, table, run, END))
+        return max([*(row[key.name] for row in islice(rows, 1)), *tallied], default=None)
 
     def _numbers(self, query: sa.Select[Any]) -> list[int]:
         """Keys as an index gives them, unchecked. What they lead to is checked when it is read."""

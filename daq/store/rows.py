@@ -78,7 +78,8 @@ def each(
     while True:
         page = some(database, order[0].table, match, *where, *bound, order=ordering, limit=size, skip=skip)
         yield from page
-        if len(page) < size:
+        # Damage that has no key stands for all that a broken index no longer lists.
+        if len(page) < size or (isinstance(page[0], Damage) and order[-1].name not in page[0].key):
             return
         # The key of a damaged row is no place to go on from.
         damaged = next((k for k, item in enumerate(reversed(page)) if isinstance(item, Row)), size)

@@ -7,6 +7,7 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
+from functools import partial
 from pathlib import Path
 from typing import Protocol
 
@@ -14,11 +15,12 @@ import sqlalchemy as sa
 from filelock import FileLock, Timeout
 
 from daq.errors import DmiError, RigInUse
-from daq.store.applying import apply
+from daq.store.applying import apply_what_fits
 from daq.store.database import Database, DatabaseError, lock_key
 from daq.store.records import Write
 from daq.store.space import Space
 from daq.store.spool import Spool
+from daq.store.spool_lines import line
 from daq.store.worker import Worker
 from drivers.links.deadline import Deadline
 
@@ -123,7 +125,7 @@ class ServerSink:
         stem = database.settings.path(database.settings.spool_dir) / f"spool-{rig}"
         with ExitStack() as stack:
             _lock(stack, stem, rig)
-            self._spool = Spool(Path(f"{stem}.db"))
+            self._spool = Spool(Path(f"{stem}.db"), partial(notify, "spool_damaged"))
             stack.callback(self._spool.close)
             self.space = Space(Path(f"{stem}.reserve"), database.settings.min_free_mb)
             stack.callback(self.space.release)
@@ -131,7 +133,7 @@ class ServerSink:
             self._stack = stack.pop_all()
 
     def start(self) -> None:
-        self._shipper = Worker("dmi-spool", self._carry)
+        self._shipper = Worker("dmi-spool", self._carry, self._failed)
 
     async def stop(self) -> None:
         self._closing = True
@@ -161,6 +163,8 @@ class ServerSink:
         return f"the spool has reached its {limit_mb:g} MB while the database is away" if full else None
 
     def close(self) -> None:
+        if self._shipper.ended.is_set():
+            self._disconnect()  # a shipper that failed has not
         self._stack.close()
 
     def _first_contact(self) -> None:
@@ -216,16 +220,22 @@ class ServerSink:
             self._connect()
         mark, batch, damaged = self._spool.oldest()
         if mark and self._connection:
-            with self._database.plain_errors(), self._connection.begin():
-                apply(self._connection, batch)
+            with self._database.plain_errors():
+                damaged += map(line, apply_what_fits(self._connection, batch))
             self._spool.drop(mark, damaged)
             if damaged:
-                what = f"{len(damaged)} damaged records in the spool could not be sent to the database"
-                self._notify("spool_damaged", f"{what}; they are kept in its table `damaged`")
+                self._notify(
+                    "spool_damaged",
+                    f"damaged records in the spool could not be sent to the database ({len(damaged)} just now); "
+                    "they are kept in its table `damaged`, and `dmi database check` lists those that a run lacks",
+                )
         with self._lock:
             if not self._spool.size and not self.reachable:
                 self.reachable = True
                 self._notify("database_lost", None)
+
+    def _failed(self, error: BaseException) -> None:
+        self._lost(f"the spool is no longer sent, until the service is restarted: {error!r}")
 
     def _lost(self, cause: str) -> None:
         with self._lock:

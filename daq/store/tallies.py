@@ -28,9 +28,13 @@ class Tallies:
     @contextmanager
     def added_to(self, batch: Sequence[Write]) -> Iterator[list[Write]]:
         """The batch with its tallies. It counts only if the block ends well, so it may be tried again."""
-        latest, changed = dict(self._open), {}
+        latest, changed = dict(self._open), dict[tuple[Series, int], dict[str, Any]]()
         for write in batch:
-            if not write.update and (place := place_of(write.table, write.row)):
+            if write.update and write.table == "runs":
+                # Once more at a run's end, in case a damaged spool loses a batch with its tallies.
+                own = ((series, one) for series, one in latest.items() if series[1] == write.row["run_id"])
+                changed |= {(series, tally["first_key"]): tally for series, tally in own}
+            elif not write.update and (place := place_of(write.table, write.row)):
                 series, key = place
                 tally = latest.pop(series, None)
                 if tally is None or key > tally["last_key"]:

@@ -48,7 +48,7 @@ class Writer:
     async def open(self) -> None:
         self._sink = await asyncio.to_thread(open_sink, self._database, self._rig, self._notify)
         self._sink.start()
-        self._worker = Worker("dmi-writer", self._step)
+        self._worker = Worker("dmi-writer", self._step, self._failed)
 
     async def close(self) -> None:
         """Write what is left, and end the thread."""
@@ -84,15 +84,10 @@ class Writer:
         self._worker.wake()
         return future
 
-    def _step(self) -> float | None:
-        try:
-            return self._write_and_settle()
-        except Exception as error:
-            _log.exception("the database writer failed")
-            self._notify("storage_failed", f"the database writer failed: {error!r}; restart the service")
-            return None
+    def _failed(self, error: BaseException) -> None:
+        self._notify("storage_failed", f"the database writer failed: {error!r}; restart the service")
 
-    def _write_and_settle(self) -> float | None:
+    def _step(self) -> float | None:
         """A batch is tried until it is stored, or until the service ends. Returns when to go on."""
         if not self._batch and not self._waiting:
             self._check_space()

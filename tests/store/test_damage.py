@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import math
 import random
 import sqlite3
 import threading
@@ -15,9 +16,10 @@ from daq.clock import Clock
 from daq.config.site import DatabaseSettings
 from daq.mqtt.messages import Point, Result
 from daq.simulation import simulating
-from daq.store.database import Database, DatabaseError
+from daq.store.database import Database
 from daq.store.records import Write
 from daq.store.spool import Spool
+from daq.store.spool_lines import packed, unpacked
 from daq.store.writer import Writer
 from tests.support.lab import make_rig, make_site, make_world, on_its_way, open_lab, refusal, serve, until
 from tests.support.stalls import CRAWL, calm_lab, crawling_rig
@@ -87,22 +89,54 @@ def test_a_flipped_bit_in_the_spool_costs_its_record_and_never_changes_one(tmp_p
             )
 
 
-def test_a_spool_of_the_first_format_is_read_and_one_cut_in_half_says_what_to_do(tmp_path):
+def test_a_spool_of_the_first_format_is_read_and_its_rows_get_no_checksum(tmp_path):
     change(
         path := tmp_path / "spool.db",
         "CREATE TABLE batches (id INTEGER PRIMARY KEY AUTOINCREMENT, writes BLOB)",
     )
     change(
         path,
-        "INSERT INTO batches VALUES (1, ?)",
+        "INSERT INTO batches VALUES (7, ?)",
         json.dumps([["blocks", False, {"counts": {"$bytes": "AAE="}}]]).encode(),
     )
     change(path, "PRAGMA user_version = 1")
+    with closing(Spool(path, pytest.fail)) as spool:
+        assert spool.oldest() == (7, [Write("blocks", {"counts": b"\0\1", "checksum": -1})], [])
+
+
+@pytest.mark.parametrize(
+    ("harm", "left"),
+    [
+        ("DELETE FROM batches WHERE id = 1", [1, 2]),
+        ("DELETE FROM batches WHERE id = 2", [0, 2]),
+        ("DELETE FROM batches WHERE id = 3", [0, 1]),
+        ("UPDATE batches SET id = 67 WHERE id = 3", [0, 1, 2]),
+        ("cut in half", []),
+    ],
+)
+def test_a_spool_with_a_damaged_structure_is_set_aside_and_goes_on(tmp_path, harm, left):
+    path, alarms = tmp_path / "spool.db", []
     with closing(Spool(path)) as spool:
-        assert spool.oldest() == (1, [Write("blocks", {"counts": b"\0\1"})], [])
-    path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
-    with pytest.raises(DatabaseError, match="move the file away"):
-        Spool(path)
+        for seq in range(3):
+            spool.append([trend(seq)])
+    if left:
+        change(path, harm)
+    else:
+        path.write_bytes(path.read_bytes()[:9000])
+    with closing(Spool(path, alarms.append)) as spool:
+        mark, writes, _ = spool.oldest()
+        spool.append([trend(9)])
+        spool.drop(mark)
+        assert [write.row["seq"] for write in writes + spool.oldest()[1]] == [*left, 9]
+    assert ["spool.db.damaged-1" in alarm for alarm in alarms] == [True]
+    assert (tmp_path / "spool.db.damaged-1").exists()
+
+
+def test_no_flip_in_the_spool_loses_an_update():
+    update = Write("points", {"run_id": "r", "superseded": True}, update=True)
+    whole = packed([update])
+    for at in range(len(whole)):
+        assert update in unpacked(whole[:at] + bytes([whole[at] ^ 1]) + whole[at + 1 :])[0]
 
 
 @pytest.mark.real_time
@@ -110,8 +144,9 @@ async def test_the_rest_of_a_damaged_spool_reaches_the_server_and_can_be_queried
     url, alarms, path = postgres.new_database(), Alarms(Clock()), tmp_path / "spool-rig.db"
     with closing(Spool(path)) as spool:
         spool.append([trend(0, id="a\0b", path="c:\\u0000"), trend(1, id="lost"), trend(2, id="c")])
-    ((whole,),) = change(path, "SELECT writes FROM batches")
-    change(path, "UPDATE batches SET writes = ?", whole.replace(b"lost", b"last"))
+        spool.append([trend(3, id=math.nan), Write("trenf", {}), trend(None), trend(4, id="d")])
+    ((whole,), _) = change(path, "SELECT writes FROM batches")
+    change(path, "UPDATE batches SET writes = ? WHERE id = 1", whole.replace(b"lost", b"last"))
     with closing(Database(DatabaseSettings(url=url, folder=tmp_path, min_free_mb=1))) as database:
         await (writer := Writer(database, "rig", alarms)).open()
         await until(lambda: writer.reachable and alarms.active)
@@ -119,8 +154,9 @@ async def test_the_rest_of_a_damaged_spool_reaches_the_server_and_can_be_queried
     assert [(one.code, one.effect) for one in alarms.active] == [("spool_damaged", 0)]
     with await asyncio.to_thread(psycopg.connect, url) as link:
         rows = link.execute("SELECT readings->>'id', readings->>'path' FROM trend ORDER BY seq").fetchall()
-    assert rows == [("a\ufffdb", "c:\\u0000"), ("c", None)]
-    assert b"last" in change(path, "SELECT record FROM damaged")[0][0]
+    assert rows == [("a\ufffdb", "c:\\u0000"), ("c", None), ("d", None)]
+    kept = change(path, "SELECT record FROM damaged")
+    assert (b"last" in kept[0][0], len(kept)) == (True, 4)
 
 
 @pytest.mark.real_time

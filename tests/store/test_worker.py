@@ -3,6 +3,8 @@
 import asyncio
 import math
 import time
+from contextlib import closing
+from unittest.mock import Mock
 
 import psycopg
 import pytest
@@ -12,6 +14,7 @@ from daq.clock import Clock
 from daq.config.site import DatabaseSettings
 from daq.store.database import Database
 from daq.store.records import Write
+from daq.store.spool import Spool
 from daq.store.worker import Worker
 from daq.store.writer import Writer
 from tests.support.lab import until
@@ -53,3 +56,27 @@ async def test_a_server_that_hangs_holds_up_no_write_for_long_and_catches_up(pos
         assert rival.execute("SELECT count(*) FROM trend").fetchone() == (1,)
     await writer.close()
     database.close()
+
+
+@pytest.mark.real_time
+@pytest.mark.parametrize("error", [SystemExit, StopIteration, MemoryError])
+async def test_whatever_ends_the_writer_is_an_alarm(tmp_path, monkeypatch, error):
+    alarms = Alarms(Clock())
+    with closing(Database(DatabaseSettings(folder=tmp_path, min_free_mb=1))) as database:
+        await (writer := Writer(database, "rig", alarms)).open()
+        monkeypatch.setattr(writer, "_take", Mock(side_effect=error))
+        (alarm,) = await until(lambda: alarms.active)
+        await writer.close()
+    assert (alarm.code, error.__name__ in alarm.message) == ("storage_failed", True)
+
+
+@pytest.mark.real_time
+async def test_whatever_ends_the_shipper_is_an_alarm(postgres, tmp_path, monkeypatch):
+    alarms = Alarms(Clock())
+    monkeypatch.setattr(Spool, "oldest", Mock(side_effect=SystemExit))
+    settings = DatabaseSettings(url=postgres.new_database(), folder=tmp_path, min_free_mb=1)
+    with closing(Database(settings)) as database:
+        await (writer := Writer(database, "rig", alarms)).open()
+        (alarm,) = await until(lambda: alarms.active)
+        await writer.close()
+    assert (alarm.code, "restarted" in alarm.message, writer.reachable) == ("database_lost", True, False)

@@ -10,10 +10,11 @@ from daq.config.site import DatabaseSettings
 from daq.console.state.run_points import RunPoints, stored_points
 from daq.kinds import KINDS, view_of
 from daq.runs.stored import load_run
+from daq.store.damage import Damage
 from daq.store.queries import Archive, open_archive
 from daq.store.records import Run
 from daq.views.report import Report
-from daq.views.units import timestamp
+from daq.views.units import sentence, timestamp
 from daq.views.view import View
 
 T = TypeVar("T")
@@ -49,8 +50,13 @@ def open_run(archive: Archive, run_id: str) -> Opened:
 def search(archive: Archive, rig: str, words: str) -> list[dict[str, str]]:
     """The runs that hold every word somewhere, the newest first."""
     wanted = words.casefold().split()
-    rows = map(_row, archive.runs(rig))
+    rows = (_row(item) if isinstance(item, Run) else _damaged(item) for item in archive.listing(rig))
     return [row for row in rows if all(word in " ".join(row.values()).casefold() for word in wanted)]
+
+
+def _damaged(damage: Damage) -> dict[str, str]:
+    blank = dict.fromkeys(("started", "kind", *_TEXTS), "")
+    return blank | {"run_id": damage.run_id or "", "outcome": "damaged", "note": sentence(damage.message)}
 
 
 def _row(run: Run) -> dict[str, str]:
