@@ -18,6 +18,7 @@ from daq.mqtt.memory import MemoryNetwork
 from daq.store import database
 from daq.store.queries import Archive
 from daq.store.records import MeasuredPoint, Run
+from drivers.links import threads
 from drivers.links.causes import LINE_SETTINGS
 from drivers.stages.epics_record import mm_per_unit
 from simulators.bench import Bench
@@ -75,6 +76,7 @@ def virtual_loop(seed: int = 0, **clock: Any) -> VirtualLoop:
         (ids, "source", random.Random(seed)),
         (link, "network", MemoryNetwork()),
         (database, "SYNCHRONOUS", "OFF"),
+        (threads, "REAL_TIME", False),
     ]
     return VirtualLoop(stand_ins=stand_ins, **clock)
 

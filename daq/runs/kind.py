@@ -39,6 +39,11 @@ class Kind:
         """For a stage that dmi-daq commands, or for one with no connection."""
         return next(one for one in self._classes("procedure", "Procedure") if one.connected == connected)
 
+    def load(self) -> None:
+        """Import all that a service needs for it."""
+        for module in ("plan", "procedure", "result"):
+            import_module(f"{self.package}.{module}")
+
     def _classes(self, module: str, base: str) -> list[type[Any]]:
         """Those that the module itself derives from the base of this name."""
         name = f"{self.package}.{module}"

@@ -29,6 +29,10 @@ def _user() -> str:
         return "dmi-daq"
 
 
+_USER = _user()
+"""Asked once, since the answer may come from a directory server."""
+
+
 def _wire(messages: Iterable[Any]) -> bytes:
     return b"".join(map(bytes, messages))
 
@@ -90,7 +94,7 @@ class RecordFields:
         hello = [
             ca.VersionRequest(0, _VERSION),
             ca.HostNameRequest(socket.gethostname().encode("ascii", "replace").decode()),
-            ca.ClientNameRequest(_user().encode("ascii", "replace").decode()),
+            ca.ClientNameRequest(_USER.encode("ascii", "replace").decode()),
         ]
         wanted = [
             ca.CreateChanRequest(f"{self._record}.{name}", number, _VERSION)
@@ -117,8 +121,12 @@ class RecordFields:
     def write(self, name: str, value: float) -> None:
         """Goes out at once, also out of turn."""
         self.refusals.pop(name, None)
-        request = ca.WriteRequest([value], ca.ChannelType.DOUBLE, 1, self._ids[name], self._names.index(name))
-        self._dialogue.link.send(bytes(request))
+        self._dialogue.link.send(self.write_request(name, value))
+
+    def write_request(self, name: str, value: float) -> bytes:
+        return bytes(
+            ca.WriteRequest([value], ca.ChannelType.DOUBLE, 1, self._ids[name], self._names.index(name))
+        )
 
     async def read(self, names: Iterable[str]) -> dict[str, Any]:
         """Those of the fields that the record has, read in this order. Each is text or a finite number."""

@@ -4,6 +4,7 @@ import asyncio
 import threading
 import time
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -13,6 +14,7 @@ from drivers.links.trace import tap_for
 
 MAX_UNREAD_BYTES = 4 << 20
 MAX_LINE_BYTES = 4096
+_SEIZED = "the link was taken over to send a stop"
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,8 @@ class Link(ABC):
         self._unread_bytes = 0
         self._waiter: asyncio.Future[None] | None = None
         self._failure: str | None = None
+        self._sending = threading.Lock()  # Held only for steps that cannot block.
+        self._seized = False
         self._tap = tap_for(address)
 
     @abstractmethod
@@ -50,6 +54,10 @@ class Link(ABC):
 
     @abstractmethod
     def _write(self, data: bytes) -> None: ...
+
+    def _write_from_thread(self, data: bytes) -> None:
+        """Return once the bytes have gone out, without any help from the loop."""
+        raise LinkError(f"{self.address}: this kind of link is written only by the event loop")
 
     def _ask_for_bytes(self, deadline: Deadline) -> None:  # noqa: B027
         """For links on which an instrument talks only when it is read."""
@@ -72,7 +80,29 @@ class Link(ABC):
         self._check_open()
         if self._tap:
             self._tap.note("sent", data)
-        self._write(data)
+        with self._sending:
+            self._check_not_seized()
+            self._write(data)
+
+    def seize(self) -> Callable[[bytes], None]:
+        """Take the link from the event loop for good. For another thread, while that loop may be stalled.
+
+        Every `send` and every read fails from now on, and what waits to be sent is dropped. The function that
+        is returned sends bytes after the last whole `send`, and raises `LinkError` unless they have gone out.
+        """
+        with self._sending:
+            self._seized = True
+        self._failure = self._failure or _SEIZED
+
+        def send(data: bytes) -> None:
+            try:
+                self._write_from_thread(data)
+                if self._tap:
+                    self._tap.note("sent", data)
+            finally:
+                self._wake()
+
+        return send
 
     async def read_chunks(self, deadline: Deadline) -> list[Chunk]:
         """All that has arrived, with its times. For streams; not to be mixed with `read_line`."""
@@ -81,10 +111,12 @@ class Link(ABC):
             if not await self._wait(deadline):
                 part = f" after {excerpt(self._text)}" if self._text else ""
                 raise NoReply(f"{self.address}: silent for {deadline.seconds:g} s{part}")
+        self._check_not_seized()
         return chunks
 
     async def read_line(self, deadline: Deadline, end: bytes = b"\n") -> str:
         """The next line as Latin-1, without its ending or a CR before that."""
+        self._check_not_seized()
         while (length := self._text.find(end, 0, MAX_LINE_BYTES)) < 0:
             if len(self._text) >= MAX_LINE_BYTES:
                 raise ProtocolError(f"{self.address}: no line end in {excerpt(self._text)}")
@@ -110,6 +142,11 @@ class Link(ABC):
     def _check_open(self) -> None:
         if self._failure is not None:
             raise LinkError(f"{self.address}: {self._failure}")
+
+    def _check_not_seized(self) -> None:
+        """Nobody can tell an answer from before the seizure from one to the bytes that followed it."""
+        if self._seized:
+            raise LinkError(f"{self.address}: {_SEIZED}")
 
     def _take(self) -> list[Chunk]:
         with self._guard:

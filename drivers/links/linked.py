@@ -49,6 +49,6 @@ class LinkedDriver(ABC):
                 await dialogue.close()
 
     def _connected(self) -> Dialogue:
-        if self._dialogue is None or not self._ready:
+        if (dialogue := self._dialogue) is None or not self._ready:
             raise LinkError(f"{self._address}: not connected")
-        return self._dialogue
+        return dialogue

@@ -11,6 +11,7 @@ import serial
 
 from drivers.links.tcp import tune
 from drivers.links.threaded import POLL_S, WRITE_TIMEOUT_S, ThreadedLink
+from drivers.links.threads import start_thread
 
 _HANDSHAKE_BYTES = 8
 """Sent between two looks at DSR. An instrument that lowers it must have room for so many more."""
@@ -64,8 +65,7 @@ class SerialLink(ThreadedLink):
         if self.address.lower().startswith("socket://"):
             self._socket = getattr(self._port, "_socket", None)
         self._watches_dsr = handshake and not self._port.dsrdtr and self._socket is None
-        self._reader = threading.Thread(target=self._read_on, name=f"{self.address} reader", daemon=True)
-        self._reader.start()
+        self._reader = start_thread(f"{self.address} reader", self._read_on, self._fail)
         if connection := getattr(self._port, "_socket", None):
             tune(connection)
 

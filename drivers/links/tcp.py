@@ -9,7 +9,8 @@ from urllib.parse import urlsplit
 from drivers.errors import LinkError
 from drivers.links.causes import NO_ANSWER, likely_cause
 from drivers.links.deadline import Deadline
-from drivers.links.link import Link
+from drivers.links.lookup import on_first_address
+from drivers.links.on_loop import LoopLink
 
 _HOLD_BYTES = 1 << 20
 """The rest waits in the socket and then at the source, which numbers what it has to drop."""
@@ -47,11 +48,9 @@ def _host_and_port(address: str) -> tuple[str, int]:
     raise LinkError(f"{address}: write a network address as tcp://host:port")
 
 
-class TcpLink(Link, asyncio.BufferedProtocol):
+class TcpLink(LoopLink, asyncio.BufferedProtocol):
     def __init__(self, address: str) -> None:
         super().__init__(address)
-        self._transport: asyncio.Transport | None = None
-        self._lost = self._loop.create_future()
         self._buffer = memoryview(bytearray(_FIRST_BUFFER_BYTES))
 
     async def open(self, timeout_s: float) -> None:
@@ -67,7 +66,9 @@ class TcpLink(Link, asyncio.BufferedProtocol):
 
     async def _connect(self, host: str, port: int) -> None:
         try:
-            self._transport, _ = await self._loop.create_connection(lambda: self, host, port)
+            self._transport, _ = await on_first_address(
+                host, lambda address: self._loop.create_connection(lambda: self, address, port)
+            )
             tune(connection := self._transport.get_extra_info("socket"))
             _make_room(connection)
         except (OSError, ValueError) as error:
@@ -89,7 +90,7 @@ class TcpLink(Link, asyncio.BufferedProtocol):
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._fail(f"the connection broke ({exc})" if exc else "the instrument closed the connection")
-        self._lost.set_result(None)
+        self._note_loss()
 
     def _write(self, data: bytes) -> None:
         if self._transport is None or self._transport.is_closing():

@@ -7,9 +7,11 @@ from collections.abc import Callable
 from contextlib import suppress
 from queue import SimpleQueue
 
+from drivers.errors import LinkError
 from drivers.links.causes import NO_ANSWER, likely_cause
 from drivers.links.deadline import Deadline
 from drivers.links.link import Link
+from drivers.links.threads import start_thread
 
 POLL_S = 0.05
 WRITE_TIMEOUT_S = 2.0
@@ -41,13 +43,20 @@ class ThreadedLink(Link):
 
     async def open(self, timeout_s: float) -> None:
         self._started = True
-        threading.Thread(target=self._work, args=(timeout_s,), name=self.address, daemon=True).start()
+        start_thread(self.address, lambda: self._work(timeout_s), self._fail)
         if not await Deadline(timeout_s + _IMPORT_ALLOWANCE_S).wait(self._opened):
             self._fail(NO_ANSWER)
         self._check_open()
 
     def _write(self, data: bytes) -> None:
+        self._jobs.put(lambda: None if self._seized else self._write_port(data))
+
+    def _write_from_thread(self, data: bytes) -> None:
+        written = threading.Event()
         self._jobs.put(lambda: self._write_port(data))
+        self._jobs.put(written.set)
+        if not written.wait(WRITE_TIMEOUT_S + 1):
+            raise LinkError(f"{self.address}: the port takes no bytes")
 
     async def _release(self) -> None:
         self._jobs.put(None)
@@ -55,6 +64,14 @@ class ThreadedLink(Link):
             await Deadline(WRITE_TIMEOUT_S + 1).wait(self._closed)
 
     def _work(self, timeout_s: float) -> None:
+        try:
+            self._open_and_serve(timeout_s)
+        finally:
+            with suppress(Exception):
+                self._close_port()
+            self._announce(self._closed)
+
+    def _open_and_serve(self, timeout_s: float) -> None:
         # pyserial and pyvisa raise anything from termios.error to a bare Exception.
         try:
             self._open_port(timeout_s)
@@ -67,9 +84,6 @@ class ThreadedLink(Link):
         except Exception as error:
             # Nothing is written after a failed write: it could complete half a command.
             self._lose(error)
-        with suppress(Exception):
-            self._close_port()
-        self._announce(self._closed)
 
     def _lose(self, error: Exception) -> None:
         self._fail(f"the link broke; is the instrument unplugged or switched off? ({error})")

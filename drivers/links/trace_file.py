@@ -7,6 +7,7 @@ from collections import Counter
 from contextlib import suppress
 from pathlib import Path
 
+from drivers.links.threads import start_thread
 from drivers.links.trace import Record
 
 PART_BYTES = 16 << 20
@@ -36,8 +37,7 @@ class TraceFile:
         self._waiting_bytes = 0
         self._lost: Counter[int] = Counter()
         self._closing = threading.Event()
-        self._thread = threading.Thread(target=self._work, name="trace", daemon=True)
-        self._thread.start()
+        self._thread = start_thread("trace", self._work)
 
     def keep(self, record: Record) -> None:
         with self._lock:

@@ -8,16 +8,12 @@ from urllib.parse import urlsplit
 from drivers.errors import LinkError
 from drivers.links.causes import NO_ANSWER, likely_cause
 from drivers.links.deadline import Deadline
-from drivers.links.link import Link
+from drivers.links.lookup import on_first_address
+from drivers.links.on_loop import LoopLink
 
 
-class UdpLink(Link, asyncio.DatagramProtocol):
+class UdpLink(LoopLink, asyncio.DatagramProtocol):
     """The socket is not given the right to broadcast, so the system refuses a broadcast address."""
-
-    def __init__(self, address: str) -> None:
-        super().__init__(address)
-        self._transport: asyncio.DatagramTransport | None = None
-        self._lost = self._loop.create_future()
 
     async def open(self, timeout_s: float) -> None:
         connecting = asyncio.create_task(self._connect(*self._host_and_port()))
@@ -38,8 +34,11 @@ class UdpLink(Link, asyncio.DatagramProtocol):
 
     async def _connect(self, host: str, port: int) -> None:
         try:
-            self._transport, _ = await self._loop.create_datagram_endpoint(
-                lambda: self, remote_addr=(host, port)
+            self._transport, _ = await on_first_address(
+                host,
+                lambda address: self._loop.create_datagram_endpoint(
+                    lambda: self, remote_addr=(address, port)
+                ),
             )
             if ipaddress.ip_address(self._transport.get_extra_info("peername")[0]).is_multicast:
                 self._fail("name one host, not a multicast group")
@@ -53,7 +52,7 @@ class UdpLink(Link, asyncio.DatagramProtocol):
         self._fail(likely_cause(exc))
 
     def connection_lost(self, exc: Exception | None) -> None:
-        self._lost.set_result(None)
+        self._note_loss()
 
     def _write(self, data: bytes) -> None:
         if self._transport is None:

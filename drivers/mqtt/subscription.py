@@ -3,7 +3,6 @@
 import asyncio
 import secrets
 import ssl
-import threading
 import time
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -13,6 +12,8 @@ from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
 from drivers.errors import LinkError
+from drivers.links.deadline import Deadline
+from drivers.links.threads import start_thread
 from drivers.mqtt.settings import TopicSettings
 
 _KEEPALIVE_S = 10
@@ -45,12 +46,10 @@ class Subscription:
         self._client = Client(
             CallbackAPIVersion.VERSION2, f"dmi-{secrets.token_hex(8)}", reconnect_on_failure=False
         )
-        self._client.username_pw_set(settings.username, settings.secret())
         self._client.on_connect = self._on_connect
         self._client.on_subscribe = self._on_subscribe
         self._client.on_message = self._on_message
-        self._thread = threading.Thread(target=self._listen, name=settings.address, daemon=True)
-        self._thread.start()
+        self._thread = start_thread(settings.address, self._listen, self._fail)
 
     def check(self) -> None:
         if self._failure is not None:
@@ -59,13 +58,16 @@ class Subscription:
     async def close(self) -> None:
         self._fail("the link has been closed")
         # A thread that is still trying to reach the broker ends by itself.
-        await asyncio.to_thread(self._thread.join, 1.0)
+        deadline = Deadline(1.0)
+        while self._thread.is_alive() and not deadline.expired():
+            await asyncio.sleep(0.01)
 
     def _fail(self, cause: str) -> None:
         self._failure = self._failure or cause
 
     def _listen(self) -> None:
         try:
+            self._client.username_pw_set(self._settings.username, self._settings.secret())
             if self._settings.tls:
                 self._client.tls_set_context(self._tls())
             self._client.connect(*self._settings.endpoint, _KEEPALIVE_S)
@@ -73,6 +75,8 @@ class Subscription:
                 pass
             self._fail("the broker has gone away, or has closed the connection")
             self._client.disconnect()
+        except LinkError as error:
+            self._fail(str(error).removeprefix(f"{self._settings.address}: "))
         except Exception as error:  # The library lets out whatever a damaged packet causes.
             self._fail(f"no connection to the broker: {error}")
         finally:

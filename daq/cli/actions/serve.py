@@ -1,46 +1,23 @@
 """`dmi serve` and `dmi sim`: the commands that run until they are told to end."""
 
+import asyncio
 import gc
-import logging
 import sys
-import time
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Coroutine, Iterator
+from contextlib import AsyncExitStack, ExitStack, contextmanager
 from pathlib import Path
+from typing import Any
 
 from daq.cli.loop import ENDING, signalled
-from daq.cli.terminal.text import printable
-from daq.cli.terminal.unblocked import unblocked_output
 from daq.config.examples import SIMULATED_RIG
 from daq.config.load import load_rig
 from daq.config.rig import Rig
 from daq.config.site import Site
 from daq.errors import DmiError, InputError
-from daq.tasks import race
+from daq.tasks import race, running
 
 _SWITCH_S = 0.0005
 """The loop lets go of Python's lock dozens of times for each block, and waits this long for a thread that computes."""
-
-
-class _Plain(logging.Formatter):
-    converter = time.gmtime  # type: ignore[assignment,unused-ignore]
-
-    def format(self, record: logging.LogRecord) -> str:
-        return printable(super().format(record))
-
-
-@contextmanager
-def logging_to_stderr() -> Iterator[None]:
-    """Whatever is printed meanwhile is queued too, so a terminal that takes no output holds nothing up."""
-    with unblocked_output():
-        handler = logging.StreamHandler()
-        handler.setFormatter(_Plain("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%dT%H:%M:%SZ"))
-        logging.getLogger().addHandler(handler)
-        logging.getLogger("dmi").setLevel(logging.INFO)
-        try:
-            yield
-        finally:
-            logging.getLogger().removeHandler(handler)
 
 
 @contextmanager
@@ -63,16 +40,27 @@ async def serve_until_signal(rig: Rig, site: Site) -> None:
 
     if site.console.enabled:
         site.console.required_secret()
+    _load_kinds()
     sys.setswitchinterval(_SWITCH_S)
     with signalled(*ENDING) as ended:
-        async with serving(rig, site) as service:
+        # Ending the console waits for its process, so that comes only after the stage has been stopped.
+        async with AsyncExitStack() as last, serving(rig, site) as service:
             gc.freeze()  # sweeping all that was imported would hold up a stop for tens of milliseconds
             mqtt = service.mqtt
             print(f"Rig {rig.name} is ready: MQTT at {mqtt.host}:{mqtt.port}, topics dmi/{rig.name}/#")
-            work = [service.until_failure(), ended.wait()]
+            work: list[Coroutine[Any, Any, object]] = [service.until_failure(), ended.wait()]
             if site.console.enabled:
-                work.append(keep_console(rig.name, site.model_copy(update={"mqtt": mqtt})))
+                console = keep_console(rig.name, site.model_copy(update={"mqtt": mqtt}))
+                work.append(asyncio.wait(await last.enter_async_context(running(console))))
             await race(*work)
+
+
+def _load_kinds() -> None:
+    """Now, since an import reads the disk and would otherwise be made by the loop that stops the stage."""
+    from daq.kinds import KINDS
+
+    for kind in KINDS.values():
+        kind.load()
 
 
 async def simulate_until_signal(

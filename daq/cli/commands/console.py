@@ -20,7 +20,7 @@ def console(
     """Serve the operator's web console until Ctrl-C. `dmi serve` starts one by itself."""
     from daq.cli import loop
     from daq.cli.actions.remote import rig_at
-    from daq.cli.actions.serve import logging_to_stderr
+    from daq.cli.terminal.log import logging_to_stderr
     from daq.console.web.port import listen
 
     place = locate(rig_file, name, database)

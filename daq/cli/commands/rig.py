@@ -102,7 +102,8 @@ def serve(
     """Run the service and its web console until Ctrl-C."""
     from daq.cli import loop
     from daq.cli.actions.link_trace import traced
-    from daq.cli.actions.serve import logging_to_stderr, prepared, serve_until_signal
+    from daq.cli.actions.serve import prepared, serve_until_signal
+    from daq.cli.terminal.log import logging_to_stderr
 
     if not simulate and (world or seed is not None):
         raise InputError("--world and --seed go with --simulate")

@@ -8,6 +8,8 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager, redirect_stderr, redirect_stdout, suppress
 from typing import TextIO
 
+from drivers.links.threads import start_thread
+
 MOST_BYTES = 1_000_000
 _GOODBYE_S = 2.0
 
@@ -22,8 +24,7 @@ class Unblocked(io.TextIOBase):
         self._dropped_lines = 0
         self._changed = threading.Condition()
         self._ending = False
-        self._thread = threading.Thread(target=self._carry, name="dmi-output", daemon=True)
-        self._thread.start()
+        self._thread = start_thread("dmi-output", self._carry, self._say_last_words)
 
     @property
     def encoding(self) -> str:  # type: ignore[override]
@@ -52,6 +53,11 @@ class Unblocked(io.TextIOBase):
             with suppress(OSError):
                 while data:
                     data = data[os.write(self._descriptor, data) :]
+
+    def _say_last_words(self, sentence: str) -> None:
+        """The log cannot tell of this death, since it may pass through this very thread."""
+        with suppress(OSError):
+            os.write(self._descriptor, f"{sentence!a}; nothing more is printed{os.linesep}".encode())
 
     def _next(self) -> bytes:
         with self._changed:
