@@ -8,7 +8,7 @@ A call may be cancelled at any moment without a later call getting its answer.
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import IntFlag, StrEnum
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -146,7 +146,11 @@ class StageStatus:
 
 
 class Stage(Instrument, Protocol):
-    """One linear axis. Built as `Driver(settings)`. Its methods may be called from several tasks at once."""
+    """One linear axis. Built as `Driver(settings)`. Its methods may be called from several tasks at once.
+
+    One process at a time may drive it. An attribute `axis_name` says which of its controller's axes it is, and is
+    empty if it needs the whole controller. If the address is only where to ask, `async locate()` gives the real one.
+    """
 
     async def status(self) -> StageStatus: ...
 
@@ -170,3 +174,16 @@ class Stage(Instrument, Protocol):
 
     async def clear_fault(self) -> None:
         """Forget the fault. Does not enable or move."""
+
+
+@runtime_checkable
+class StopsFromThread(Protocol):
+    """A stage may offer this too. It is then stopped even while the event loop is stalled."""
+
+    def stop_from_thread(self) -> None:
+        """Send the stop without the event loop, and return once it has gone out. Raises if it has not.
+
+        The loop may be stuck anywhere, also in a call of this driver, and may wake at any moment. No motion that
+        was asked for before goes out afterwards. This may be called again. Then the driver is closed, connected
+        and given `stop`, and shows no fault for the motion that was cut short.
+        """

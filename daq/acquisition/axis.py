@@ -2,21 +2,26 @@
 
 import asyncio
 import time
-from collections.abc import Awaitable, Callable
-from contextlib import suppress
+from collections.abc import Awaitable, Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 
+from daq.acquisition.supervisor import LinkSpent
+from daq.acquisition.watchdog import Watchdog
 from daq.alarms import Alarm, Alarms, Effect, Trouble
 from daq.config.rig import STAGE
 from daq.config.rig import Stage as StageSection
 from drivers.errors import CommandRefused, InstrumentError
-from drivers.roles import Stage, StageStatus
+from drivers.links import threads
+from drivers.links.deadline import Deadline
+from drivers.roles import Stage, StageStatus, StopsFromThread
 
 MOVING_POLL_S, ARMED_POLL_S, IDLE_POLL_S = 0.02, 0.05, 0.1
 IDLE_GRACE_S = 2.0
 """How long a controller may say that it is idle, away from its target, before the move counts as failed."""
 MOVE_MARGIN_S = 10.0
 STOP_TIMEOUT_S, STOP_REPEAT_S = 5.0, 0.25
+STALLED = "service_stalled"
 
 
 @dataclass(frozen=True)
@@ -53,6 +58,21 @@ class Axis:
         self._asked = 0
         """The number of the last poll that was begun."""
         self._polled, self._wake = asyncio.Event(), asyncio.Event()
+        self._watchdog = Watchdog()
+        self._left_moving_at: int | None = None
+        """The last poll before a motion was given up. Only a later one can show that the stage stands."""
+        self._stalled: Alarm | None = None
+        """A stall since the last motion began. It spoils that motion even if the stage has reached its target."""
+
+    def watched(self, limit_s: float) -> AbstractContextManager[None]:
+        """Meanwhile a thread stops any motion of ours during which the event loop stalls for `limit_s`."""
+        if not threads.REAL_TIME or not isinstance(self._driver, StopsFromThread):
+            return nullcontext()
+
+        def on_death(sentence: str) -> None:
+            self._alarms.set(Alarm("watchdog_failed", STAGE, f"{sentence}; restart the service", Effect.FAIL))
+
+        return self._watchdog.on_duty(limit_s, self._driver.stop_from_thread, self._heed_stall, on_death)
 
     async def refresh(self) -> None:
         await self._read_travel()
@@ -73,6 +93,7 @@ class Axis:
             if self._stop_owed:
                 await self._driver.stop()
             await self.refresh()
+            self._alarms.clear(STALLED, STAGE)
             while self._failure is None:
                 self._wake.clear()
                 if self._stop_wanted:
@@ -85,6 +106,9 @@ class Axis:
             raise self._failure
         except InstrumentError:
             self.latest = None
+            if self._heed_stall():
+                await self._watchdog.stand_down()
+                raise LinkSpent from None
             if self.armed:
                 # A controller that does not answer may still listen, and the link is about to be closed.
                 await self.stop()
@@ -109,17 +133,19 @@ class Axis:
         if not status.enabled:
             await self._command(self._driver.enable)
         self._target_mm = target_mm
-        await self._command(lambda: self._driver.start_move(target_mm, speed_mm_s))
         allowed_s = 2 * abs(target_mm - status.position_mm) / speed_mm_s + MOVE_MARGIN_S
-        await self._wait(self.at_rest, allowed_s, f"its target of {target_mm:.6f} mm")
+        with self._motion():
+            await self._command(lambda: self._driver.start_move(target_mm, speed_mm_s))
+            await self._wait(self.at_rest, allowed_s, f"its target of {target_mm:.6f} mm")
 
     async def home(self) -> None:
         self._target_mm = None
         await self._command(self._driver.enable)
-        await self._command(self._driver.start_home)
-        await self._wait(
-            lambda status: status.homed and not status.moving, self.section.home_timeout_s, "home"
-        )
+        with self._motion():
+            await self._command(self._driver.start_home)
+            await self._wait(
+                lambda status: status.homed and not status.moving, self.section.home_timeout_s, "home"
+            )
 
     def release(self) -> None:
         self.armed, self._target_mm = False, None
@@ -138,6 +164,9 @@ class Axis:
 
     async def confirm_stop(self) -> None:
         """Wait until the motion has ended, repeating the stop while it has not."""
+        reconnecting = Deadline(STOP_TIMEOUT_S)
+        while self._alarms.is_active(STALLED, STAGE) and not reconnecting.expired():
+            await asyncio.sleep(MOVING_POLL_S)
         since_s, before = time.monotonic(), self._asked
         while self.latest and time.monotonic() < since_s + STOP_TIMEOUT_S:
             with suppress(TimeoutError):
@@ -163,6 +192,33 @@ class Axis:
         await self._guarded(self._read_travel)  # what caused the fault may have moved the limits
         await self.next_poll()
 
+    @contextmanager
+    def _motion(self) -> Iterator[None]:
+        """The watchdog covers a motion until it has arrived, or has been cut short and is seen to have ended."""
+        self._left_moving_at = self._stalled = None
+        self._watchdog.expect_motion(True)
+        try:
+            yield
+        except BaseException:
+            self._left_moving_at = self._asked
+            raise
+        self._watchdog.expect_motion(False)
+        self._require_no_stall()
+
+    def _heed_stall(self) -> Alarm | None:
+        if (stall := self._watchdog.stall) is None:
+            return None
+        self._stalled = alarm = Alarm(STALLED, STAGE, stall.sentence(), Effect.PAUSE)
+        self._stop_owed = True
+        self._wake.set()
+        if not self._alarms.is_active(STALLED, STAGE):
+            self._alarms.set(alarm)
+        return alarm
+
+    def _require_no_stall(self) -> None:
+        if alarm := self._heed_stall():
+            raise Trouble(alarm)
+
     def _poll_period_s(self) -> float:
         if self.latest and not self.at_rest(self.latest.status):
             return MOVING_POLL_S
@@ -172,7 +228,12 @@ class Axis:
         self._asked += 1
         asked_s, number = time.monotonic(), self._asked
         status = await self._driver.status()
+        if self._watchdog.stall:
+            raise LinkSpent
         self.latest = poll = Poll(asked_s, time.monotonic(), status, number)
+        if self._left_moving_at is not None and number > self._left_moving_at and not status.moving:
+            self._left_moving_at = None
+            self._watchdog.expect_motion(False)
         if not self.at_rest(status):
             self.unrest_s, self.unrests = poll.answered_s, self.unrests + 1
         if status.fault:
@@ -194,7 +255,7 @@ class Axis:
         poll = await self.next_poll()
         started_s = moved_s = poll.asked_s
         moved_to_mm = poll.status.position_mm
-        while not arrived(poll.status):
+        while not self._stalled and not arrived(poll.status):
             where = f"{poll.status.position_mm:.6f} mm"
             # A piezo controller may call itself idle all through a slow move.
             advance_um = abs(poll.status.position_mm - moved_to_mm) * 1e3
@@ -206,9 +267,12 @@ class Axis:
                 message = f"it is at {where} and has not reached {goal} in {allowed_s:.0f} s"
                 raise Trouble(stage_fault("move_timeout", message))
             poll = await self._poll_after(poll.number)
+        if self._stalled:
+            raise Trouble(self._stalled)
         self.unrest_s = poll.answered_s
 
     async def _command(self, send: Callable[[], Awaitable[None]]) -> None:
+        self._require_no_stall()
         if not self.armed:
             raise Trouble(Alarm("stopped", STAGE, "the stage was stopped", Effect.PAUSE))
         self._stop_owed = self._stop_wanted = False
@@ -222,5 +286,6 @@ class Axis:
             await self.next_poll()
             raise Trouble(stage_fault("move_refused", str(error))) from None
         except InstrumentError as error:
+            self._require_no_stall()
             self._failure = error
             raise Trouble(Alarm("instrument_lost", STAGE, f"{STAGE}: {error}", Effect.PAUSE)) from None

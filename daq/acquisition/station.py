@@ -2,9 +2,11 @@
 
 import asyncio
 from functools import partial
+from typing import Any
 
 from daq.acquisition.agreement import Agreement
 from daq.acquisition.axis import Axis
+from daq.acquisition.claim import StageClaim, StageInUse
 from daq.acquisition.compensator import Compensator
 from daq.acquisition.environment import Environment
 from daq.acquisition.laser import Laser
@@ -14,8 +16,10 @@ from daq.alarms import Alarms, Effect
 from daq.config.load import build_drivers
 from daq.config.rig import LASER, STAGE, Rig
 from daq.config.travel import suited
+from daq.errors import DmiError
 from daq.tasks import race
 from drivers.errors import InstrumentError
+from drivers.links.threads import hearing_of_deaths
 
 
 class Station:
@@ -43,6 +47,8 @@ class Station:
             name: Supervisor(name, rig.instruments[name], driver, alarms, Effect.NONE)
             for name, driver in drivers.sensors.items()
         }
+        self._claim = self._new_claim() if rig.stage.connected else None
+        self.supervisors[STAGE].before_reconnecting = self._claim.renew if self._claim else None
 
     @property
     def sets_speed(self) -> bool:
@@ -50,24 +56,35 @@ class Station:
         return getattr(self.drivers.stage, "sets_speed", True)
 
     async def connect(self) -> dict[str, InstrumentError]:
-        """Try every instrument and take a first reading. Returns those that failed."""
-        others = [name for name in self.supervisors if name != LASER]
+        """Try every instrument and take a first reading. Returns those that failed.
+
+        If another process holds the stage, the rest are probably its instruments too, and none is touched.
+        """
+        unreached = await self._claim_stage()
+        others = [name for name in self.supervisors if name != LASER and name not in unreached]
         errors = await asyncio.gather(*map(self._connect, others))
         # Last, since a board streams from then on, and a fast one would overrun before anybody reads it.
         found = zip([LASER, *others], [await self._connect(LASER), *errors], strict=True)
-        return {name: error for name, error in found if error}
+        return {name: error for name, error in found if error} | unreached
 
     async def run(self) -> None:
         work = {LASER: partial(self.laser.stream, self.drivers.laser), STAGE: partial(self.axis.follow)}
         work |= {
             name: partial(self.environment.poll, name, one) for name, one in self.drivers.sensors.items()
         }
-        await race(
-            self.environment.watch(), *(self.supervisors[name].keep(serve) for name, serve in work.items())
-        )
+        with (
+            hearing_of_deaths(partial(self.alarms.emit, "alarm", "thread_died")),
+            self.axis.watched(self.rig.limits.stall_s),
+        ):
+            kept = (self.supervisors[name].keep(serve) for name, serve in work.items())
+            await race(self.environment.watch(), *kept)
 
     async def close(self) -> None:
-        await asyncio.gather(*(supervisor.driver.close() for supervisor in self.supervisors.values()))
+        try:
+            await asyncio.gather(*(supervisor.driver.close() for supervisor in self.supervisors.values()))
+        finally:
+            if self._claim:
+                await self._claim.release()
 
     def identities(self) -> dict[str, dict[str, str]]:
         return {name: one.described() for name, one in self.supervisors.items() if one.identity}
@@ -76,6 +93,22 @@ class Station:
         for name, supervisor in self.supervisors.items():
             for caution in supervisor.cautions:
                 self.alarms.emit("warning", "instrument_caution", f"{name}: {caution}", subject=name)
+
+    def _new_claim(self) -> StageClaim:
+        driver: Any = self.drivers.stage
+        settings = driver.Settings.model_validate(self.rig.stage.driver_settings)
+        warn = partial(self.alarms.emit, "warning", "stage_unclaimed")
+        return StageClaim(driver, settings, f"rig {self.rig.name!r}", warn)
+
+    async def _claim_stage(self) -> dict[str, InstrumentError]:
+        try:
+            if self._claim:
+                await self._claim.take()
+        except StageInUse as error:
+            raise DmiError(f"{error.code}: {error}") from None
+        except InstrumentError as error:
+            return {STAGE: error}
+        return {}
 
     async def _connect(self, name: str) -> InstrumentError | None:
         try:

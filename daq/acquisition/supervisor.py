@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Awaitable, Callable
 from dataclasses import asdict
 
+from daq.acquisition.claim import StageInUse
 from daq.alarms import Alarm, Alarms, Effect
 from daq.config.rig import Instrument as InstrumentSection
 from drivers.errors import InstrumentError
@@ -14,6 +15,10 @@ FIRST_RETRY_S, LONGEST_RETRY_S = 0.1, 5.0
 
 class WrongInstrument(InstrumentError):
     code = "wrong_instrument"
+
+
+class LinkSpent(InstrumentError):
+    """We have ourselves made the connection useless. The instrument is lost only if a new one fails."""
 
 
 def _shown(value: object) -> str:
@@ -29,6 +34,7 @@ class Supervisor:
         self.driver = driver
         self.identity: Identity | None = None
         self.online = False
+        self.before_reconnecting: Callable[[], Awaitable[None]] | None = None
         self._alarms = alarms
         self._effect = effect
 
@@ -67,6 +73,8 @@ class Supervisor:
         while True:
             try:
                 await serve()
+            except LinkSpent:
+                self.online = False
             except InstrumentError as error:
                 self._report("instrument_lost", error)
             await self._reconnect()
@@ -78,13 +86,16 @@ class Supervisor:
             await asyncio.sleep(delay_s)
             delay_s = min(2 * delay_s, LONGEST_RETRY_S)
             try:
+                if self.before_reconnecting:
+                    await self.before_reconnecting()
                 await self.connect()
-            except WrongInstrument as error:
+            except (WrongInstrument, StageInUse) as error:
                 self._report(error.code, error)
-            except InstrumentError:
-                continue
-        self._alarms.clear(WrongInstrument.code, self.name)
-        self._alarms.clear("instrument_lost", self.name)
+            except InstrumentError as error:
+                if not self._alarms.is_active("instrument_lost", self.name):
+                    self._report("instrument_lost", error)
+        for code in (WrongInstrument.code, StageInUse.code, "instrument_lost"):
+            self._alarms.clear(code, self.name)
 
     def _report(self, code: str, error: InstrumentError) -> None:
         self.online = False

@@ -234,6 +234,8 @@ class Limits(Section):
     agreement_um_per_h: float = Field(0.0, ge=0)
     least_overrun_mm: Overrun | None = None
     """How far the default overrun may be shortened for targets near the ends of the travel."""
+    stall_s: float = Field(2.0, ge=0.1, le=3600)
+    """How long the service may stall during a move before its watchdog stops the stage."""
     refractometer_ppm: Positive = 0.2
     probes_k: Positive = 2.0
     """How far a thermometer may be from all the others."""

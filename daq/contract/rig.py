@@ -2,10 +2,12 @@
 
 import asyncio
 import time
+import warnings
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
 from typing import Any, TypeVar
 
+from daq.acquisition.claim import StageClaim
 from daq.contract.case import Case, Limit
 from daq.contract.world import ideal
 from drivers.errors import InstrumentError
@@ -39,6 +41,11 @@ class Rig:
         kind: Any = load_driver(case.role, case.driver)
         settings = kind.Settings(**{"address": self._address(), "timeout_s": timeout_s, **case.settings})
         self.driver: Any = kind(settings, *([case.wanted] if case.wanted else []))
+        # A case's settings may give the address of a real stage.
+        is_stage = case.role == "stage"
+        self.claim = (
+            StageClaim(self.driver, settings, "the contract suite", warnings.warn) if is_stage else None
+        )
 
     def _address(self) -> str:
         if not self.case.visa:
@@ -80,7 +87,11 @@ async def connected(case: Case, timeout_s: float = PATIENT_S, **changes: Any) ->
     with Bench(ideal(**world), pty=case.links[0] == "pty", models={case.device.name: case.device}) as bench:
         rig = Rig(case, bench, timeout_s)
         try:
+            if rig.claim:
+                await rig.claim.take()
             rig.identity = await (rig.reconnect() if timeout_s < PATIENT_S else rig.driver.connect())
             yield rig
         finally:
             await rig.driver.close()
+            if rig.claim:
+                await rig.claim.release()

@@ -1,6 +1,8 @@
 """What every stage driver must do. The simulated mechanics are the judge, not the driver's own report."""
 
 import asyncio
+import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
 import pytest
@@ -9,7 +11,7 @@ from daq.contract.case import Case, Limit
 from daq.contract.rig import HASTY_S, Rig, connected, eventually
 from daq.contract.suite import Contract
 from drivers.errors import CommandRefused, InstrumentError
-from drivers.roles import StageFault, StageStatus
+from drivers.roles import StageFault, StageStatus, StopsFromThread
 
 CRAWL_MM_S = 0.05
 """So slow that only a stop can end the motion while a test lasts."""
@@ -54,6 +56,29 @@ async def assert_moves_to(rig: Rig, target_mm: float) -> None:
     assert status.position_mm == target
     assert status.fault is None
     assert rig.world.true_position_mm(rig.bench.now()) == target
+
+
+def stops_from_thread(rig: Rig) -> bool:
+    """The ability is optional, so a driver without it has nothing to prove."""
+    return isinstance(rig.driver, StopsFromThread)
+
+
+def stop_with_the_loop_blocked(rig: Rig) -> None:
+    """Twice from another thread, as the service does. It does not return before the stage stands."""
+    with ThreadPoolExecutor(1) as thread:
+        for _ in range(2):
+            thread.submit(rig.driver.stop_from_thread).result()
+    deadline = time.monotonic() + 30
+    while rig.bench.is_moving():
+        assert time.monotonic() < deadline, "the stage moves on after stop_from_thread"
+        time.sleep(0.005)
+
+
+async def recover_from_the_stall(rig: Rig) -> StageStatus:
+    await rig.reconnect()
+    await rig.driver.stop()
+    await assert_motion_ends(rig)
+    return await at_rest(rig)
 
 
 class StageContract(Contract):
@@ -127,6 +152,37 @@ class StageContract(Contract):
             with suppress(CommandRefused):
                 await move
             await assert_motion_ends(rig)
+
+    @pytest.mark.parametrize("homing", [False, True])
+    async def test_a_stop_from_a_thread_needs_no_event_loop(self, in_real_time: Case, homing: bool) -> None:
+        async with connected(in_real_time, stage={"start_mm": 40, "home_speed_mm_s": CRAWL_MM_S}) as rig:
+            if not stops_from_thread(rig) or (homing and rig.has(Limit.NO_STOP_WHILE_HOMING)):
+                return
+            await (rig.driver.start_home() if homing else rig.driver.start_move(0, CRAWL_MM_S))
+            await until_moving(rig)
+            question = asyncio.ensure_future(rig.driver.status())
+            await asyncio.sleep(0)
+            stop_with_the_loop_blocked(rig)
+            with suppress(InstrumentError):
+                await question
+            status = await recover_from_the_stall(rig)
+            assert status.fault is None
+            assert not (homing and status.homed)
+            true_mm = rig.world.true_position_mm(rig.bench.now())
+            assert homing or status.position_mm == pytest.approx(
+                true_mm, rel=0, abs=rig.case.resolution + 1e-6
+            )
+
+    async def test_a_move_that_waits_out_a_stall_never_goes_out(self, in_real_time: Case) -> None:
+        async with connected(in_real_time) as rig:
+            if not stops_from_thread(rig):
+                return
+            move = asyncio.ensure_future(rig.driver.start_move(50, CRAWL_MM_S))
+            stop_with_the_loop_blocked(rig)
+            with pytest.raises(InstrumentError):
+                await move
+            assert (await recover_from_the_stall(rig)).fault is None
+            assert rig.bench.moves() == []
 
     async def test_it_tells_whether_its_reference_outlived_the_connection(self, case: Case) -> None:
         async with connected(case) as rig:

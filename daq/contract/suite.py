@@ -12,16 +12,22 @@ from drivers.errors import InstrumentError, LinkError
 
 
 class Contract:
-    """A test that takes `case` runs on each case's first link, and one that takes `on_each_link` on all."""
+    """A test that takes `case` runs on each case's first link, and one that takes `on_each_link` on all.
+
+    `in_real_time` is like `on_each_link`, for a test that needs threads.
+    """
 
     cases: ClassVar[Mapping[str, Case]]
     pytestmark: ClassVar = [pytest.mark.asyncio]
 
     def pytest_generate_tests(self, metafunc: pytest.Metafunc) -> None:
-        for argument, most in (("case", 1), ("on_each_link", None)):
+        # Only a project that runs its tests on the virtual clock knows this mark.
+        known = any(line.startswith("real_time") for line in metafunc.config.getini("markers"))
+        for argument, most in (("case", 1), ("on_each_link", None), ("in_real_time", None)):
             if argument in metafunc.fixturenames:
+                marks = [pytest.mark.real_time] if known and argument == "in_real_time" else []
                 chosen = [
-                    pytest.param(replace(case, links=(link,)), id=f"{name}-{link}")
+                    pytest.param(replace(case, links=(link,)), id=f"{name}-{link}", marks=marks)
                     for name, case in self.cases.items()
                     for link in case.links[:most]
                 ]

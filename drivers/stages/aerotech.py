@@ -95,6 +95,7 @@ class Aerotech(GuardedStage):
     def __init__(self, settings: AerotechSettings) -> None:
         super().__init__(settings.address, settings.timeout_s)
         self._settings = settings
+        self.axis_name = settings.axis.upper()
         self._session: AerotechSession
         self._family: Family
         self._goal: _Goal | None = None
@@ -147,6 +148,14 @@ class Aerotech(GuardedStage):
                     await asyncio.sleep(_POLL_S)
                 session.interject(family.at_once(abort))
                 await session.catch_up()
+
+    def stop_from_thread(self) -> None:
+        send = self._seize()
+        self._session.selection = ""  # The line that chose the task may have been dropped.
+        lines = self._family.at_once(f"ABORT {self._family.axis}")
+        if (goal := self._goal) and not goal.begun:
+            lines += self._family.recall(homing=goal.target_mm is None)
+        send("".join(f"{line}\n" for line in lines).encode())
 
     async def clear_fault(self) -> None:
         async with self._turn():

@@ -33,6 +33,7 @@ class EpicsMotor(GuardedStage):
     def __init__(self, settings: EpicsMotorSettings) -> None:
         super().__init__(settings.address, settings.timeout_s)
         self._settings = settings
+        self.axis_name = settings.record
         self._ioc_address = settings.address
         self._session: RecordSession
         self._set_up: dict[str, str | float] | None = None
@@ -40,6 +41,8 @@ class EpicsMotor(GuardedStage):
         self._excused: set[str] = set()
         """Troubles that only motion clears. Once acknowledged, they count again when our next move has ended."""
         self._homing = self._homing_cut_short = self._was_homed = self._stopping = False
+        self._stopped_unseen = False
+        """It was stopped from a thread, so it may have moved since the record was last read."""
 
     @property
     def cautions(self) -> tuple[str, ...]:
@@ -66,17 +69,22 @@ class EpicsMotor(GuardedStage):
     def detour_mm(self) -> float:
         return 0.0 if self._set_up is None else self._session.record.detour_mm
 
+    async def locate(self) -> str:
+        """The IOC's own address. A search asks its host, and does not reach the record."""
+        if not self._address.lower().startswith("udp://"):
+            return self._address
+        link = UdpLink(self._address)
+        try:
+            await link.open(max(self._timeout_s, 2.0))
+            port = await find_port(link, self._settings.record, self._timeout_s)
+        finally:
+            await link.close()
+        return f"tcp{self._address[3:].rpartition(':')[0]}:{port}"
+
     async def connect(self) -> Identity:
-        if self._address.lower().startswith("udp://"):
-            self._void_motion()
-            await self.close()
-            link = UdpLink(self._address)
-            try:
-                await link.open(max(self._timeout_s, 2.0))
-                port = await find_port(link, self._settings.record, self._timeout_s)
-            finally:
-                await link.close()
-            self._ioc_address = f"tcp{self._address[3:].rpartition(':')[0]}:{port}"
+        self._void_motion()
+        await self.close()
+        self._ioc_address = await self.locate()
         return await super().connect()
 
     async def status(self) -> StageStatus:
@@ -111,6 +119,11 @@ class EpicsMotor(GuardedStage):
             record = await self._session.read()
             if (why := self._session.fields.refusals.pop("STOP", None)) and record.moving:
                 raise self._refusal(f"the stop was refused ({why}); use the emergency stop")
+
+    def stop_from_thread(self) -> None:
+        send = self._seize()
+        self._stopped_unseen = True
+        send(self._session.fields.write_request("STOP", 1))
 
     async def clear_fault(self) -> None:
         async with self._turn():
@@ -266,13 +279,14 @@ class EpicsMotor(GuardedStage):
             self._check_continuity(self._session.record, session.record)
         self._session = session
         self._homing_cut_short |= self._homing
-        self._homing = self._stopping = False
+        self._homing = self._stopping = self._stopped_unseen = False
         version = f"{session.record.fields['VERS']:.4g}"
         return Identity(f"EPICS motor record {self._settings.record}", firmware=version)
 
     def _check_continuity(self, before: Record, now: Record) -> None:
         """Where no homed bit would tell, a restart of the IOC shows only in the position."""
-        if self._was_homed or self._settings.home or before.moving or before.set_up != now.set_up:
+        moved = before.moving or self._stopped_unseen
+        if self._was_homed or self._settings.home or moved or before.set_up != now.set_up:
             return
         if abs(now.position_mm - before.position_mm) > max(2 * now.step_mm, now.mm("RDBD"), 1e-3):
             change = f"from {before.position_mm:.4f} to {now.position_mm:.4f} mm"

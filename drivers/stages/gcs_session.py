@@ -47,6 +47,10 @@ def describe(code: int) -> str:
     return f"PI error {code}" + (f" ({_MEANINGS[code]})" if code in _MEANINGS else "")
 
 
+def stop_command(commands: Collection[str]) -> bytes:
+    return b"STP\n" if "STP" in commands and "#24" not in commands else b"\x18"
+
+
 class GcsSession:
     """Once the greeting is over, all its methods but `send_stop` need the dialogue's turn.
 
@@ -100,7 +104,7 @@ class GcsSession:
         return await self.dialogue.ask(f"{query}\nCSV?\n", read)
 
     def send_stop(self, commands: Collection[str]) -> None:
-        self.dialogue.link.send(b"STP\n" if "STP" in commands and "#24" not in commands else b"\x18")
+        self.dialogue.link.send(stop_command(commands))
         self._stops_sent += 1
 
     async def activity(self, commands: Collection[str]) -> tuple[bool, bool]:

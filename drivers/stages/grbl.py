@@ -14,7 +14,7 @@ from drivers.links.link import Link
 from drivers.links.serial_port import SerialLine
 from drivers.roles import DriverSettings, Identity, StageFault, StageStatus
 from drivers.stages.controller_setup import Facts
-from drivers.stages.grbl_session import FEED_HOLD, JOG_CANCEL, GrblSession
+from drivers.stages.grbl_session import FEED_HOLD, JOG_CANCEL, RESET, GrblSession
 from drivers.stages.grbl_setup import GrblSetup
 from drivers.stages.guarded import GuardedStage
 
@@ -42,6 +42,8 @@ class GrblSettings(DriverSettings):
 
 class Grbl(GuardedStage):
     Settings = GrblSettings
+    axis_name = ""
+    """Connecting resets the board, so no other process can drive another of its axes."""
     limits: tuple[str, ...] = (
         "The position is a count of steps, shown to 0.001 mm; lost steps and a stalled motor are not seen.",
         "The motors cannot be switched on or off, and always count as enabled.",
@@ -97,6 +99,10 @@ class Grbl(GuardedStage):
             # We cannot tell what it is doing. This ends any motion, and connecting again empties the queue.
             link.send(FEED_HOLD)
             raise
+
+    def stop_from_thread(self) -> None:
+        send = self._seize()
+        send(RESET if self._session.homing else JOG_CANCEL)
 
     async def clear_fault(self) -> None:
         async with self._turn():

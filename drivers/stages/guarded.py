@@ -1,7 +1,7 @@
 """What stage drivers share that judge a move by where it ends: a stop voids motion, and a fault bars it."""
 
 from abc import abstractmethod
-from collections.abc import AsyncIterator, Coroutine
+from collections.abc import AsyncIterator, Callable, Coroutine
 from contextlib import asynccontextmanager
 from typing import Any
 
@@ -25,6 +25,10 @@ class GuardedStage(LinkedDriver):
 
     @abstractmethod
     async def _move(self, epoch: int, target_mm: float, speed_mm_s: float) -> None: ...
+
+    def _seize(self) -> Callable[[bytes], None]:
+        """For `stop_from_thread`. Choose the bytes afterwards, when the loop can send no further motion."""
+        return self._connected().link.seize()
 
     async def connect(self) -> Identity:
         self._void_motion()

@@ -63,6 +63,7 @@ class LinuxCnc(GuardedStage):
     def __init__(self, settings: LinuxCncSettings) -> None:
         super().__init__(settings.address, settings.timeout_s)
         self._settings = settings
+        self.axis_name = settings.axis
         self._index = "XYZ".index(settings.axis)
         self._joint = self._index if settings.joint is None else settings.joint
         self._session: RshSession
@@ -100,6 +101,9 @@ class LinuxCnc(GuardedStage):
             # A machine that is off refuses an abort, and has no need of one.
             if await self._is_on() and self._session.abort_refused:
                 raise self._refusal("the abort was refused; use the emergency stop")
+
+    def stop_from_thread(self) -> None:
+        self._seize()(self._session.abort)
 
     async def clear_fault(self) -> None:
         async with self._turn():

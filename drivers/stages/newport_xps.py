@@ -68,12 +68,14 @@ class NewportXps(GuardedStage):
     def __init__(self, settings: NewportXpsSettings) -> None:
         super().__init__(settings.address, settings.timeout_s)
         self._settings = settings
+        self.axis_name = settings.positioner or ""
         self._group = self._positioner = ""
         self._sockets: list[Dialogue] = []
         """For motion, and for the stop."""
         self._motion: _Motion | None = None
         self._stopping: asyncio.Task[None] | None = None
         self._state = 0
+        self._homing_last = False
         self._cleared_state: int | None = None
         """A group stays in its fault state until it is enabled, which clearing a fault must not do."""
         self._own_profile: list[str] | None = None
@@ -121,6 +123,13 @@ class NewportXps(GuardedStage):
             self._stopping.add_done_callback(lambda task: task.cancelled() or task.exception())
         await asyncio.shield(self._stopping)
 
+    def stop_from_thread(self) -> None:
+        self._seize()
+        senders = [socket.link.seize() for socket in self._sockets]
+        if not senders:
+            raise LinkError(f"{self._address}: not connected")
+        senders[-1](f"{'GroupKill' if self._homing_last else 'GroupMoveAbort'}({self._group})".encode())
+
     async def clear_fault(self) -> None:
         async with self._turn():
             self._cleared_state = await self._observe()
@@ -160,7 +169,7 @@ class NewportXps(GuardedStage):
     async def _start(self, epoch: int, request: str, homing: bool) -> None:
         """Nothing says that a motion was accepted, except that the group's state changes."""
         self._check_may_move(epoch)
-        socket = self._sockets[0]
+        socket, self._homing_last = self._sockets[0], homing
         socket.link.send(request.encode())
         reply = asyncio.create_task(xps.read_reply(socket, request, Deadline(math.inf)))
         reply.add_done_callback(lambda task: task.cancelled() or task.exception())

@@ -16,7 +16,15 @@ from drivers.links.serial_port import SerialLine
 from drivers.roles import DriverSettings, Identity, StageFault, StageStatus
 from drivers.stages.fixed_point import written_out
 from drivers.stages.gcs_abilities import Abilities, Unit, learn
-from drivers.stages.gcs_session import FLAG, NOT_READY_TO_MOVE, NUMBER, UNKNOWN_COMMAND, GcsSession, describe
+from drivers.stages.gcs_session import (
+    FLAG,
+    NOT_READY_TO_MOVE,
+    NUMBER,
+    UNKNOWN_COMMAND,
+    GcsSession,
+    describe,
+    stop_command,
+)
 from drivers.stages.guarded import GuardedStage
 
 _SPEED_TOLERANCE = 0.1
@@ -45,7 +53,7 @@ class PiGcs(GuardedStage):
     def __init__(self, settings: PiGcsSettings) -> None:
         super().__init__(settings.address, settings.timeout_s)
         self._settings = settings
-        self._axis = settings.axis
+        self._axis = self.axis_name = settings.axis
         self._homed_query = "ATZ?" if settings.home_command == "ATZ" else "FRF?"
         self._session: GcsSession
         self._abilities = Abilities()
@@ -108,6 +116,9 @@ class PiGcs(GuardedStage):
             if may_have_overtaken:
                 session.send_stop(self._abilities.commands)
             await session.check_errors()
+
+    def stop_from_thread(self) -> None:
+        self._seize()(stop_command(self._abilities.commands))
 
     async def clear_fault(self) -> None:
         async with self._turn():

@@ -20,6 +20,7 @@ class RshSession:
         self.dialogue = dialogue
         self.abort_refused = False
         self._enable = f"set enable {enable_password}\r\n"
+        self.abort = f"{self._enable}set abort\r\n".encode()
         self._after_error = False
         self._explanation = ""
         """From 2.10 on, a line before a refusal says why."""
@@ -43,7 +44,7 @@ class RshSession:
     def send_abort(self) -> None:
         """The answers are passed over by whichever question is read next."""
         self.abort_refused = False
-        self.dialogue.link.send(f"{self._enable}set abort\r\n".encode())
+        self.dialogue.link.send(self.abort)
 
     async def get(self, subject: str, form: str, label: str | None = None) -> str:
         """`label` is a pattern for the start of the answer, if that need not repeat the subject."""

@@ -79,6 +79,7 @@ class Zaber(GuardedStage):
     def __init__(self, settings: ZaberSettings) -> None:
         super().__init__(settings.address, settings.timeout_s)
         self._settings = settings
+        self.axis_name = f"{settings.device} {settings.axis}"
         self._id = 0
         """Runs on across connections, so that a late reply to an old one is not taken for a fresh one."""
         self._homing = self._homing_cut_short = False
@@ -111,6 +112,9 @@ class Zaber(GuardedStage):
         self._connected().link.send(self._frame("stop", self._settings.axis, _STOP_ID).encode())
         async with self._turn() as dialogue:
             await self._ask(dialogue, "")
+
+    def stop_from_thread(self) -> None:
+        self._seize()(self._frame("stop", self._settings.axis, _STOP_ID).encode())
 
     async def clear_fault(self) -> None:
         async with self._turn() as dialogue:

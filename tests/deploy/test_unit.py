@@ -33,6 +33,12 @@ def test_the_unit_is_watched_and_keeps_its_serial_ports():
     assert not {"PrivateDevices", "DevicePolicy", "DeviceAllow", "ProtectClock", "PrivateUsers"} & set(unit)
 
 
+def test_the_unit_shares_the_socket_names_by_which_a_stage_is_claimed():
+    unit = settings(UNIT + DROP_IN)
+    assert "AF_UNIX" in unit["RestrictAddressFamilies"][0].split()
+    assert not {"PrivateNetwork", "NetworkNamespacePath"} & set(unit)
+
+
 def test_a_missing_instrument_is_retried_and_a_bad_rig_file_is_not(tmp_path):
     unit = settings(UNIT)
     assert (unit["Restart"], unit["RestartPreventExitStatus"]) == (["always"], ["2"])

@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from daq.contract import Case, Limit, StageContract
-from drivers.registry import driver_names
-from drivers.roles import StageFault
+from drivers.registry import driver_names, load_driver
+from drivers.roles import StageFault, StopsFromThread
 
 GRBL = Case(
     "stage",
@@ -53,3 +53,7 @@ class TestStage(StageContract):
 
 def test_every_stage_driver_has_a_case():
     assert {case.driver for case in CASES.values()} == set(driver_names("stage"))
+
+
+def test_every_stage_driver_stops_from_a_thread():
+    assert all(issubclass(load_driver("stage", name), StopsFromThread) for name in driver_names("stage"))

@@ -18,9 +18,11 @@ from daq.mqtt.client import BrokerError, Client, NoService
 from daq.mqtt.messages import Environment, Status
 from drivers.errors import InstrumentError
 from drivers.links.causes import greeting_cause
+from drivers.roles import StopsFromThread
 
 Finding = dict[str, Any]
 _SERVICE_WAIT_S = 2.0
+_NO_WATCHDOG = "This driver cannot stop the stage while the service is stalled."
 
 
 async def check_rig(rig: Rig, site: Site) -> dict[str, Any]:
@@ -85,7 +87,9 @@ async def _stage(station: Station, name: str) -> tuple[Finding, list[str]]:
     if not station.rig.stage.connected:
         return {"travel_mm": list(station.axis.travel_mm), "note": CANNOT_STOP}, []
     status, (low, high) = await station.drivers.stage.status(), station.axis.travel_mm
-    reading = {"position_mm": status.position_mm, "homed": status.homed, "travel_mm": [low, high]}
+    reading: Finding = {"position_mm": status.position_mm, "homed": status.homed, "travel_mm": [low, high]}
+    if not isinstance(station.drivers.stage, StopsFromThread):
+        reading["limits"] = [_NO_WATCHDOG]
     problems = [f"{status.fault.value} {status.detail}"] if status.fault else []
     if low >= high:
         problems.append("stage.travel_mm lies outside the controller's limits")
