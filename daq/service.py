@@ -1,7 +1,6 @@
 """Wires the service together, and takes it apart again in the order that loses nothing."""
 
 import asyncio
-import logging
 import time
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager
@@ -12,28 +11,29 @@ from daq import __version__, systemd
 from daq.acquisition import telemetry
 from daq.acquisition.samples import Samples
 from daq.acquisition.station import Station
-from daq.alarms import Alarms, Event
+from daq.alarms import Alarm, Alarms, Event
 from daq.clock import Clock, iso
 from daq.config.rig import Rig
 from daq.config.site import MqttSettings, Site
 from daq.errors import DmiError
 from daq.ids import new_id
-from daq.mqtt import link
+from daq.mqtt import link, sender
 from daq.mqtt.command_handler import REMEMBERED, CommandHandler
 from daq.mqtt.gateway import Gateway, first_contact
 from daq.mqtt.outbox import Outbox
+from daq.mqtt.trail import Request, Trail
+from daq.mqtt.witness import Origin, Witness
 from daq.runs.conductor import Conductor
 from daq.runs.logbook import Logbook
-from daq.runs.recovery import recover
-from daq.store.database import Damaged, Database, DatabaseError
+from daq.runs.takeover import Takeover
+from daq.store import trail
+from daq.store.database import Database
 from daq.store.queries import Archive
 from daq.store.writer import Writer
 from daq.tasks import race, running
 
 _HEARTBEAT_S = 1.0
 _FIRST_SAMPLES_S = 3.0
-
-_log = logging.getLogger("dmi")
 
 
 class Service:
@@ -52,7 +52,8 @@ class Service:
         self._outbox = Outbox(rig.name)
         self._station = Station(rig, self._alarms)
         self._conductor = Conductor(self._station, self._logbook, self._clock, self._outbox)
-        self._handler = CommandHandler(self._conductor, self._logbook.note_command)
+        self._trail = Trail(self._logbook)
+        self._handler = CommandHandler(self._conductor, self._trail)
         self._tasks: list[asyncio.Task[Any]] = []
         self._sampled = asyncio.Event()
         self._position_due_s = 0.0
@@ -68,18 +69,24 @@ class Service:
         stack.callback(self._database.close)
         await self._writer.open()
         stack.push_async_callback(self._writer.close)
+        witness = Witness(self._on_oversize, self._on_broker_failure)
         if self.mqtt.embedded:
-            self.mqtt = stack.enter_context(link.network.embedded_broker(self.mqtt))
+            self.mqtt = await stack.enter_async_context(link.network.embedded_broker(self.mqtt, witness))
+        stack.callback(self._trail.count)
         version5 = await first_contact(self.mqtt, self.rig.name)
         await self._open_instruments(stack)
-        if not await self._recover():
-            await stack.enter_async_context(running(self._recover_later()))
-        gateway = Gateway(self.mqtt, version5, self.rig.name, self._outbox, self._handler, self._alarms)
+        takeover = Takeover(self._database, self._writer, self._logbook, self._conductor, self._alarms)
+        await stack.enter_async_context(running(takeover.run(self.rig.name, self._recall)))
+        await takeover.settled.wait()
+        gateway = Gateway(
+            self.mqtt, version5, self.rig.name, self._outbox, self._handler, self._alarms, witness.origins
+        )
         self._conductor.announce()
         work = (gateway.run(self._status()), gateway.until_outranked(), self._heartbeat())
         self._tasks += await stack.enter_async_context(running(*work))
         stack.push_async_callback(gateway.say_goodbye)
         stack.push_async_callback(self._conductor.close)
+        stack.push(self._note_shutdown)
         stack.callback(systemd.notify, "STOPPING=1")
         await race(self._outbox.drained(), self.until_failure())
         self._alarms.emit("info", "service_started", f"rig {self.rig.name} is ready")
@@ -94,30 +101,28 @@ class Service:
         self._tasks += await stack.enter_async_context(running(self._station.run()))
         await race(self._sampled.wait(), asyncio.sleep(_FIRST_SAMPLES_S))
 
-    async def _recover(self) -> bool:
-        """It needs the database itself, with all that the spool held."""
-        if not self._writer.reachable:
-            await self._writer.barrier()
-        if not self._writer.reachable:
-            return False
+    async def _recall(self) -> None:
         archive = Archive(self._database)
-        try:
-            self._handler.recall(await asyncio.to_thread(archive.replies, self.rig.name, REMEMBERED))
-            result, interrupted = await recover(archive, self._logbook, self.rig.name)
-        except DatabaseError as error:
-            _log.warning("earlier runs cannot be read yet: %s", error)
-            return False
-        except Damaged as error:
-            self._alarms.emit("alarm", "record_damaged", f"the last run cannot be taken over: {error}")
-            return True
-        if result and not self._outbox.has("result"):
-            self._outbox.result(result)
-            self._conductor.offer(interrupted)
-        return True
+        replies, damaged = await asyncio.to_thread(trail.replies, archive, self.rig.name, REMEMBERED)
+        self._handler.recall(replies)
+        if damaged:
+            message = f"{damaged} stored commands are damaged, so their ids are not remembered"
+            self._alarms.emit("alarm", "record_damaged", message)
 
-    async def _recover_later(self) -> None:
-        while not await self._recover():
-            await asyncio.sleep(_HEARTBEAT_S)
+    def _note_shutdown(self, _kind: object, error: BaseException | None, _traceback: object) -> None:
+        """`dmi serve` leaves without an error only for a signal, or when its window is closed."""
+        cause = "told to end" if error is None else f"failed: {type(error).__name__}"
+        self._trail.shutdown(cause, self._logbook.run_id)
+
+    def _on_oversize(self, why: str, origin: Origin) -> None:
+        reply = {"id": None, "ok": False, "error": {"code": "too_large", "message": why}}
+        self._trail.not_accepted(Request("packet", None, origin), reply)
+
+    def _on_broker_failure(self, message: str | None) -> None:
+        if message is None:
+            self._alarms.clear("broker_failed", "broker")
+        else:
+            self._alarms.set(Alarm("broker_failed", "broker", message))
 
     async def _heartbeat(self) -> None:
         trend_due_s, dropped = 0.0, 0
@@ -138,6 +143,7 @@ class Service:
                 self._alarms.emit(
                     "info", "messages_dropped", f"{count} messages could not be published", count=count
                 )
+            self._trail.count_when_due()
             self._conductor.announce()
             systemd.notify("WATCHDOG=1")
             await asyncio.sleep(_HEARTBEAT_S)
@@ -159,6 +165,7 @@ class Service:
             "boot_id": self._logbook.boot_id,
             "started_at": iso(datetime.now(UTC)),
             "version": __version__,
+            "features": [sender.FEATURE],
             "simulated": self.rig.simulated,
             "instruments": self._station.identities(),
             "travel_mm": list(self._station.axis.travel_mm),

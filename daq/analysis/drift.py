@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -32,16 +32,16 @@ class _Octave:
     differences: int = 0
 
 
+@dataclass
 class Allan:
     """The non-overlapping Allan deviation of consecutive averages, at 1, 2, 4, ... times their length."""
 
-    def __init__(self) -> None:
-        self._octaves: list[_Octave] = []
+    octaves: list[_Octave] = field(default_factory=list)
 
     def add(self, value: float, level: int = 0) -> None:
-        if level == len(self._octaves):
-            self._octaves.append(_Octave())
-        octave = self._octaves[level]
+        if level == len(self.octaves):
+            self.octaves.append(_Octave())
+        octave = self.octaves[level]
         if octave.last is not None:
             octave.squares += (value - octave.last) ** 2
             octave.differences += 1
@@ -52,7 +52,7 @@ class Allan:
 
     def skip(self, count: float = math.inf) -> None:
         """Some values are missing. Averages that are over eight times as long as the gap go on across it."""
-        for level, octave in enumerate(self._octaves):
+        for level, octave in enumerate(self.octaves):
             if 2**level <= 8 * count:
                 octave.last = octave.unpaired = None
 
@@ -60,7 +60,7 @@ class Allan:
         """(Averages in one τ, deviation, differences that it rests on)."""
         return [
             (2**level, math.sqrt(octave.squares / (2 * octave.differences)), octave.differences)
-            for level, octave in enumerate(self._octaves)
+            for level, octave in enumerate(self.octaves)
             if octave.differences >= _FEWEST_DIFFERENCES
         ]
 

@@ -10,8 +10,10 @@ from pydantic import ValidationError
 from daq.config.site import MqttSettings
 from daq.errors import DmiError
 from daq.ids import new_id
+from daq.mqtt import link
 from daq.mqtt.link import BrokerError, Incoming, Link, Outgoing, open_link
 from daq.mqtt.messages import PUBLISHED, RETAINED, Event, Message, Reply, Result, State, Status, topic
+from daq.mqtt.sender import FEATURE
 from daq.runs.states import Refused
 from daq.tasks import running
 
@@ -20,6 +22,8 @@ __all__ = ["BrokerError", "Client", "NoService", "Refused", "find_rigs"]
 M = TypeVar("M", bound=Message)
 BACKLOG = 20_000
 """The most messages that wait for a slow reader. Beyond it the reader gets an error, not a silent gap."""
+_STATUS_WAIT_S = 0.05
+"""How long an abort may wait for the retained status, which says whether it may name its sender."""
 
 
 class NoService(DmiError):
@@ -64,6 +68,8 @@ class Client:
         self._settings = settings or MqttSettings()
         self._timeout_s = timeout_s
         self._latest: dict[type[Message], Message] = {}
+        self._result: Result | None = None
+        self._sender = link.network.sender()
         self._feeds: list[Feed] = []
         self._lost: BrokerError | None = None
         self._link: Link
@@ -103,12 +109,21 @@ class Client:
             return await self._in_time(feed, kind, lambda _: True)
 
     async def command(self, name: str, **keys: Any) -> Reply:
+        """A `sender` among the keys is laid over this program's user, host and name."""
+        claim = {**self._sender, **(keys.pop("sender", None) or {})}
         document = {
             "id": new_id(),
             **{key: value for key, value in keys.items() if value is not None},
         }
-        if name != "abort" and not (await self.latest(Status)).online:
+        if name == "abort":
+            with suppress(TimeoutError, NoService):
+                async with asyncio.timeout(_STATUS_WAIT_S):
+                    await self.latest(Status)
+        elif not (await self.latest(Status)).online:
             raise NoService(f"the service of rig {self.rig!r} is offline")
+        status = self._latest.get(Status)
+        if isinstance(status, Status) and status.online and FEATURE in status.features:
+            document["sender"] = claim
         with self.feed() as feed:
             await self._link.publish(Outgoing(topic(self.rig, f"cmd/{name}"), document))
             reply = await self._in_time(feed, Reply, lambda reply: reply.id == document["id"])
@@ -127,8 +142,7 @@ class Client:
     async def result(self, run_id: str) -> Result:
         """Wait until the run has ended and the rig is free for the next."""
         with self.feed(retained=True) as feed:
-            # A run that was resumed has its earlier, interrupted result retained until it ends again.
-            await feed.next(State, lambda state: state.run_id != run_id)
+            await feed.next(State, lambda state: not _is_busy_with(state, run_id))
         with self.feed(retained=True) as feed:
             return await self._in_time(feed, Result, lambda result: result.run_id == run_id)
 
@@ -178,16 +192,31 @@ class Client:
     def _receive(self, incoming: Incoming) -> None:
         if kind := PUBLISHED.get(incoming.topic.rpartition("/")[2]):
             with suppress(ValidationError):
-                self._latest[kind] = message = kind.model_validate_json(incoming.payload)
-                if isinstance(message, Event) and message.code == "run_resumed":
-                    self._forget_result(message.run_id)
-                for feed in self._feeds:
-                    feed.put(message)
+                self._hear(kind.model_validate_json(incoming.payload))
+
+    def _hear(self, message: Message) -> None:
+        """A resumed run has its earlier result retained. That is held back while the state says that another is due."""
+        if isinstance(message, Result):
+            self._result = message
+        elif isinstance(message, Event) and message.code == "run_resumed":
+            self._forget_result(message.run_id)
+        state = message if isinstance(message, State) else self._latest.get(State)
+        if self._result is None or _may_be_stale(self._result, state):
+            self._latest.pop(Result, None)
+        elif self._latest.get(Result) is not self._result:
+            self._hand_on(self._result)
+        if not isinstance(message, Result):
+            self._hand_on(message)
+
+    def _hand_on(self, message: Message) -> None:
+        self._latest[type(message)] = message
+        for feed in self._feeds:
+            feed.put(message)
 
     def _forget_result(self, run_id: str | None) -> None:
-        """The run's next result comes only once it is stored, which may be after the rig is idle again."""
-        if isinstance(result := self._latest.get(Result), Result) and result.run_id == run_id:
-            del self._latest[Result]
+        """A service of an earlier version does not say that a result is due, and may be idle before it is stored."""
+        if self._result and self._result.run_id == run_id:
+            self._result = None
 
     async def _watch_link(self) -> None:
         try:
@@ -198,6 +227,16 @@ class Client:
                 feed.put(error)
 
 
+def _is_busy_with(state: State, run_id: str) -> bool:
+    """It is being measured, or evaluated after a crash."""
+    return state.run_id == run_id or state.result_due == state.resumable_run_id == run_id
+
+
+def _may_be_stale(result: Result, state: Message | None) -> bool:
+    due = (state.run_id, state.result_due) if isinstance(state, State) else (result.run_id,)
+    return result.outcome == "interrupted" and result.run_id in due
+
+
 async def find_rigs(settings: MqttSettings, wait_s: float = 0.3) -> list[str]:
     """The names of the rigs that are online at a broker."""
     online: dict[str, bool] = {}
@@ -206,7 +245,7 @@ async def find_rigs(settings: MqttSettings, wait_s: float = 0.3) -> list[str]:
         with suppress(ValidationError):
             online[incoming.topic.split("/")[1]] = Status.model_validate_json(incoming.payload).online
 
-    async with open_link(settings, receive) as link:
-        await link.subscribe(topic("+", "status"))
+    async with open_link(settings, receive) as probe:
+        await probe.subscribe(topic("+", "status"))
         await asyncio.sleep(wait_s)
     return sorted(name for name, there in online.items() if there)

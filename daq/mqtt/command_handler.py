@@ -2,12 +2,14 @@
 
 import logging
 import time
-from collections import OrderedDict
-from collections.abc import Callable, Iterable
+from collections import OrderedDict, deque
+from collections.abc import Iterable
 from datetime import UTC, datetime
 from typing import Any
 
 from daq.mqtt import commands
+from daq.mqtt.trail import Request, Trail
+from daq.mqtt.witness import Origin
 from daq.runs.conductor import Conductor
 from daq.runs.states import Refused
 
@@ -20,43 +22,60 @@ Reply = dict[str, Any]
 
 
 class CommandHandler:
-    def __init__(self, conductor: Conductor, on_accepted: Callable[[str, Reply], None]) -> None:
+    def __init__(self, conductor: Conductor, trail: Trail) -> None:
         self._conductor = conductor
-        self._on_accepted = on_accepted
+        self._trail = trail
         # Kept apart, so that a flood of refusals cannot push an accepted command out of memory.
         self._replies: dict[bool, OrderedDict[tuple[bool, str], Reply]] = {
             True: OrderedDict(),
             False: OrderedDict(),
         }
         self._overtaking: tuple[str | None, float] = (None, 0.0)
+        self._fast_copy_due: deque[str | None] = deque(maxlen=100)
+        """The ids of the aborts that came by the slow path first."""
 
     def recall(self, replies: Iterable[tuple[str, Reply]]) -> None:
         for name, reply in replies:
             self._remember(name, reply)
 
-    def answer(self, name: str, payload: bytes, retained: bool, overtaking: bool = False) -> Reply:
+    def answer(
+        self, name: str, payload: bytes, retained: bool, origin: Origin, overtaking: bool = False
+    ) -> Reply:
         """With `overtaking`, this is the copy of an abort that came by the fast path, ahead of the other commands."""
+        # An abort comes twice. The trail gets the copy that is carried out, or else that of the fast path.
+        trailed = name != "abort" or overtaking
+        data = None
         try:
             data = commands.decode(payload)
+            if retained:
+                raise Refused("retained_command", "a retained command is never carried out")
         except Refused as refusal:
-            return _refusal(commands.salvage_id(payload), refusal)
-        command_id = commands.id_of(data)
-        if retained:
-            return _refusal(
-                command_id, Refused("retained_command", "a retained command is never carried out")
-            )
+            reply = _refusal(commands.salvage_id(payload) if data is None else commands.id_of(data), refusal)
+            if trailed:
+                self._trail.not_accepted(Request(name, data, origin), reply)
+            return reply
+        request, command_id = Request(name, data, origin), commands.id_of(data)
         if name == "abort" and not overtaking and command_id == self._overtaking[0]:
             self.caught_up()
         for replies in self._replies.values():
             if earlier := replies.get(_key(name, command_id or "")):
+                if overtaking and command_id in self._fast_copy_due:
+                    self._fast_copy_due.remove(command_id)
+                elif trailed:
+                    self._trail.not_accepted(request, earlier, repeated=True)
                 return earlier
         reply = self._carry_out(name, command_id, data)
         if command_id is not None:
             self._remember(name, reply)
+            if not trailed:
+                trailed = True
+                self._fast_copy_due.append(command_id)
         if reply["ok"]:
-            self._on_accepted(name, reply)
+            self._trail.accepted(request, reply)
             if overtaking:
                 self._overtaking = (command_id, time.monotonic() + _OVERTAKEN_S)
+        elif trailed:
+            self._trail.not_accepted(request, reply)
         return reply
 
     def caught_up(self) -> None:

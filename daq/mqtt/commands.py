@@ -4,15 +4,16 @@ import json
 import re
 from functools import reduce
 from operator import or_
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
-from pydantic import AwareDatetime, Field
+from pydantic import AwareDatetime, BeforeValidator, Field
 
 from daq.config.rig import Speed
 from daq.config.section import Section
 from daq.errors import InputError
 from daq.files.toml import validate
 from daq.kinds import KINDS, plan_from
+from daq.mqtt.sender import Sender, claim_in
 from daq.runs.plan import Plan, Position
 from daq.runs.states import Refused
 
@@ -28,6 +29,9 @@ else:
 class Command(Section):
     id: str = Field(min_length=1, max_length=MAX_ID, description="Any text, new for each command")
     expires_at: AwareDatetime | None = Field(None, strict=False, description="It is refused after this time")
+    sender: Annotated[Sender | None, BeforeValidator(claim_in)] = Field(
+        None, description="For the audit trail. Send it only if the `features` in `status` have `sender`"
+    )
 
 
 class Start(Command):

@@ -17,6 +17,7 @@ from daq.mqtt.command_handler import CommandHandler
 from daq.mqtt.link import BrokerError, Incoming, Link, Outgoing, open_link
 from daq.mqtt.messages import topic
 from daq.mqtt.outbox import Outbox
+from daq.mqtt.witness import Origins
 from daq.tasks import race
 
 _RETAINED_WAIT_S, _HEARTBEAT_WAIT_S = 0.2, 3.0
@@ -67,6 +68,7 @@ class Gateway:
         outbox: Outbox,
         handler: CommandHandler,
         alarms: Alarms,
+        origins: Origins,
     ) -> None:
         self._settings = settings
         self._version5 = version5
@@ -74,6 +76,7 @@ class Gateway:
         self._outbox = outbox
         self._handler = handler
         self._alarms = alarms
+        self._origins = origins
         self._status: dict[str, Any] = {}
         self.listening = asyncio.Event()
         self._outranked = asyncio.Event()
@@ -145,16 +148,20 @@ class Gateway:
 
     def _on_command(self, message: Incoming) -> None:
         name = message.topic.rpartition("/")[2]
-        reply = self._handler.answer(name, message.payload, message.retained)
+        reply = self._answer(name, message)
         if name != "abort":  # the other connection answers its own copy
             self._reply(message, reply, expendable=not reply["ok"])
 
     def _on_urgent(self, message: Incoming) -> None:
         if message.topic == topic(self._rig, "cmd/abort"):
-            reply = self._handler.answer("abort", message.payload, message.retained, overtaking=True)
+            reply = self._answer("abort", message, overtaking=True)
             self._reply(message, reply, expendable=not reply["ok"])
         elif not message.retained and self._status["online"]:
             self._on_status(_document(message))
+
+    def _answer(self, name: str, message: Incoming, overtaking: bool = False) -> dict[str, Any]:
+        origin = self._origins.of(message.topic, message.payload)
+        return self._handler.answer(name, message.payload, message.retained, origin, overtaking)
 
     def _on_status(self, other: dict[str, Any]) -> None:
         theirs, ours = (

@@ -7,13 +7,7 @@ import secrets
 import socket
 import ssl
 from collections.abc import AsyncIterator, Callable, Iterator, Mapping
-from contextlib import (
-    AbstractAsyncContextManager,
-    AbstractContextManager,
-    asynccontextmanager,
-    contextmanager,
-    suppress,
-)
+from contextlib import AbstractAsyncContextManager, asynccontextmanager, contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -24,6 +18,8 @@ from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from daq.config.site import MqttSettings
 from daq.errors import DmiError, InputError
+from daq.mqtt.sender import this_program
+from daq.mqtt.witness import Witness
 
 KEEPALIVE_S = 10
 _TIMEOUT_S = 5.0
@@ -73,10 +69,16 @@ class Link(Protocol):
 class Network:
     """How brokers are started and reached."""
 
-    def embedded_broker(self, settings: MqttSettings) -> AbstractContextManager[MqttSettings]:
-        from daq.mqtt.broker import EmbeddedBroker
+    def embedded_broker(
+        self, settings: MqttSettings, witness: Witness
+    ) -> AbstractAsyncContextManager[MqttSettings]:
+        from daq.mqtt.broker import embedded
 
-        return EmbeddedBroker(settings)
+        return embedded(settings, witness)
+
+    def sender(self) -> dict[str, str]:
+        """What a client here says of itself."""
+        return this_program()
 
     def connect(
         self,
@@ -139,17 +141,19 @@ async def _over_a_socket(
     settings: MqttSettings, receive: Callable[[Incoming], None], will: Outgoing | None, version5: bool
 ) -> AsyncIterator[Link]:
     where = f"the broker at {settings.host}:{settings.port}"
+    # Files may be on a disk that hangs. The library looks the host's name up in a thread by itself.
+    password, tls = await asyncio.to_thread(lambda: (settings.secret(), _tls(settings)))
     client = aiomqtt.Client(
         settings.reachable_host,
         settings.port,
         username=settings.username,
-        password=settings.secret(),
+        password=password,
         identifier=f"dmi-{secrets.token_hex(8)}",
         protocol=aiomqtt.ProtocolVersion.V5 if version5 else aiomqtt.ProtocolVersion.V311,
         will=aiomqtt.Will(will.topic, will.payload, will.qos, will.retain) if will else None,
         keepalive=KEEPALIVE_S,
         timeout=_TIMEOUT_S,
-        tls_context=_tls(settings),
+        tls_context=tls,
         socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         queue_type=_handing_to(receive),
         logger=_library_log,

@@ -1,15 +1,16 @@
-"""MQTT brokers in memory, for the virtual clock. They know no passwords, no TLS and no access lists."""
+"""MQTT brokers in memory, for the virtual clock. They know no passwords, TLS, access lists or addresses."""
 
 import asyncio
 import itertools
-from collections.abc import AsyncIterator, Callable, Iterator
-from contextlib import asynccontextmanager, contextmanager
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
 from dataclasses import replace
 from functools import lru_cache
 
 from daq.config.site import MqttSettings
 from daq.errors import DmiError
 from daq.mqtt.link import BrokerError, Incoming, Link, Network, Outgoing
+from daq.mqtt.witness import Witness
 
 _LATENCY_S = 0.0005
 _FIRST_PORT = 40_000
@@ -128,8 +129,12 @@ class MemoryNetwork(Network):
         self._brokers[port] = broker = MemoryBroker(port)
         return broker
 
-    @contextmanager
-    def embedded_broker(self, settings: MqttSettings) -> Iterator[MqttSettings]:
+    def sender(self) -> dict[str, str]:
+        """The same on every computer, so that a seed fixes all that is stored."""
+        return {"user": "operator", "host": "virtual", "program": "simulation"}
+
+    @asynccontextmanager
+    async def embedded_broker(self, settings: MqttSettings, witness: Witness) -> AsyncIterator[MqttSettings]:
         broker = self.start_broker(settings.port)
         try:
             yield settings.model_copy(update={"port": broker.port})

@@ -33,6 +33,7 @@ class Status(Message):
     boot_id: str | None = Field(None, description="Changes with every start of the service")
     started_at: datetime | None = None
     version: str | None = None
+    features: list[str] = Field([], description="With `sender`, a command may hold that key")
     simulated: bool | None = None
     instruments: dict[str, dict[str, str]] = {}
     travel_mm: tuple[float, float] | None = None
@@ -59,6 +60,10 @@ class State(Message):
         None, description="Why the rig paused, faulted, or ended its last work early"
     )
     resumable_run_id: str | None = None
+    result_due: str | None = Field(
+        None,
+        description="The run whose result is still to come. A retained result of that run is out of date",
+    )
     alarms: list[ActiveAlarm] = []
     points_done: int | None = None
     points_total: int | None = None

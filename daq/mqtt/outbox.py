@@ -42,9 +42,6 @@ class Outbox:
             if self.connected:
                 self.put(message)
 
-    def has(self, name: str) -> bool:
-        return name in self._retained
-
     def telemetry(self, name: str, document: dict[str, Any]) -> None:
         """Only the latest of each name is worth sending."""
         self._telemetry[name] = Outgoing(topic(self._rig, name), document, qos=0)

@@ -55,6 +55,14 @@ class Compensation(Record):
     cyclic: dict[str, Any] | None = None
 
 
+class Reprocessed(Record):
+    by: str
+    why: str | None
+    user: str | None
+    host: str | None
+    time: str
+
+
 class RunRecord(Result):
     """The rest of the document. That of a file of points has little more than its `source`."""
 
@@ -69,6 +77,7 @@ class RunRecord(Result):
     simulated: bool = False
     simulation: Truth | None = None
     revision: int | None = None
+    reprocessed: Reprocessed | None = None
     software_version: str | None = None
     plan: dict[str, Any] = {}
     instruments: dict[str, dict[str, str]] = {}

@@ -50,6 +50,10 @@ class Conductor:
         self._clock = clock
         self._outlet = outlet
         self._interrupted: Interrupted | None = None
+        self._resuming: Plan | None = None
+        """The plan of the interrupted run, while a `resume` waits for that run to be read."""
+        self._result_due: str | None = None
+        self._has_run = self._has_result = False
         self._run: tuple[Recording, Procedure[Any, Any]] | None = None
         self._task: asyncio.Task[None] | None = None
         self._activity: Activity | None = None
@@ -68,14 +72,16 @@ class Conductor:
 
     def announce(self) -> None:
         cause = next(iter(self._faults()), self._cause)
+        run = self._current()
         self._outlet.state(
             {
                 "state": self.state.value,
-                "run_id": self._run[0].run.run_id if self._run else None,
-                "kind": self._run[0].run.kind if self._run else None,
+                "run_id": run and run.run_id,
+                "kind": run and run.kind,
                 "activity": self._doing,
                 "reason": cause and {"code": cause.code, "message": cause.message},
                 "resumable_run_id": self._interrupted.run.run_id if self._interrupted else None,
+                "result_due": self._result_due,
                 "alarms": [
                     {**asdict(alarm), "effect": alarm.effect.name.lower()} for alarm in self._alarms.active
                 ],
@@ -83,14 +89,24 @@ class Conductor:
             }
         )
 
-    def offer(self, interrupted: Interrupted | None) -> None:
-        """Let `resume` take up a run that an earlier service left."""
-        if self._run is None:
+    def offer(self, interrupted: Interrupted) -> None:
+        """Let `resume` take up a run that an earlier service left, unless another has begun since."""
+        if not self._has_run:
             self._interrupted = interrupted
+            self._result_due = None if interrupted.run.outcome else interrupted.run.run_id
+
+    def withdraw_offer(self) -> None:
+        self._interrupted = None
+
+    def publish_earlier(self, result: dict[str, Any]) -> None:
+        """The result of an earlier service's run never replaces one of ours."""
+        if not self._has_result:
+            self._publish(result)
 
     def start(self, plan: Plan) -> dict[str, Any]:
         self._require("start")
         plan = room.with_room(plan, self._station.rig, self._station.axis.travel_mm)
+        plan.require_storable(plan.settings(self._station.rig.defaults))
         self._check(plan)
         self._interrupted = None
         recording = self._logbook.open_run(plan.resolved(self._station.rig.defaults), self._station)
@@ -99,10 +115,10 @@ class Conductor:
 
     def pause(self) -> dict[str, Any]:
         self._require("pause")
-        if self._run is None or self._manual:
+        if (run := self._current()) is None or self._manual:
             raise Refused("wrong_state", "no run is under way; abort stops a move")
         self._interrupt(Alarm("paused", _OPERATOR, "paused by the operator", Effect.PAUSE))
-        return {"run_id": self._run[0].run.run_id, **self._stop_warning()}
+        return {"run_id": run.run_id, **self._stop_warning()}
 
     def take(self) -> dict[str, Any]:
         self._require("take")
@@ -120,9 +136,7 @@ class Conductor:
             )
         self._check(plan := plan_from(run.plan, run.run_id))
         if self._interrupted:
-            self._interrupted.require_same_rig(self._station)
-            history, self._interrupted = self._interrupted.history, None
-            self._open(plan, self._logbook.reopen_run(run, history, self._station), "run_resumed")
+            self._take_up(self._interrupted, plan)
         else:
             self._alarms.emit("info", "run_resumed", f"run {run.run_id} goes on")
             self._begin("resuming", self._conduct)
@@ -188,6 +202,42 @@ class Conductor:
         if self._task and command not in ("pause", "take"):
             raise Refused("busy", f"cannot {command} while the run is ending")
 
+    def _current(self) -> Run | None:
+        if self._run:
+            return self._run[0].run
+        return self._interrupted.run if self._interrupted and self._resuming else None
+
+    def _take_up(self, interrupted: Interrupted, plan: Plan) -> None:
+        interrupted.require_same_rig(self._station)
+        catch_up = interrupted.catch_up
+        if catch_up.history is None:
+            self._resuming = plan
+            self._begin("reading", catch_up.until_read)
+        else:
+            self._interrupted = None
+            recording = self._logbook.reopen_run(catch_up.run, catch_up.history, self._station)
+            self._open(plan, recording, "run_resumed")
+
+    def _after_reading(self, plan: Plan, cause: Alarm | None) -> None:
+        """It may have taken minutes, so the rig is checked again. Otherwise the run stays as it was."""
+        self._task = self._resuming = None
+        if cause is None and self._interrupted:
+            try:
+                self._check(plan)
+                self._take_up(self._interrupted, plan)
+                return
+            except Refused as refusal:
+                self._cause = cause = Alarm(refusal.code, "service", str(refusal))
+        if cause:
+            self._alarms.emit("warning", "resume_failed", f"not resumed: {cause.message}", cause=cause.code)
+        self._now_doing(None)
+
+    def _publish(self, result: dict[str, Any]) -> None:
+        self._outlet.result(result)
+        if self._result_due == result["run_id"]:
+            self._result_due = None
+        self.announce()
+
     def _stop_warning(self) -> dict[str, str]:
         return {} if self._station.rig.stage.connected else {"warning": CANNOT_STOP}
 
@@ -226,6 +276,7 @@ class Conductor:
     def _open(self, plan: Plan, recording: Recording, code: str) -> Procedure[Any, Any]:
         # Not one sample of a run may rest on a zero by hand, or on the datum of the run before.
         self._station.laser.forget_datum()
+        self._has_run, self._result_due = True, recording.run.run_id
         recording.on_stored = partial(self._on_point, recording.run)
         self._run = recording, (procedure := self._procedure(plan)(plan, self._station, recording))
         self._begin("starting", self._conduct)
@@ -237,6 +288,7 @@ class Conductor:
         return procedure
 
     def _on_point(self, run: Run, point: MeasuredPoint) -> None:
+        self._logbook.note_point()
         if not point.reference:
             self._outlet.point(point.document(run))
         self.announce()
@@ -266,6 +318,9 @@ class Conductor:
     async def _see_through(self, activity: Activity, command_id: str | None) -> None:
         self._cause = cause = await activity.outcome()
         self._activity = None
+        if self._resuming:
+            self._after_reading(self._resuming, cause)
+            return
         if self._run and cause and cause.effect is Effect.PAUSE and not self._manual:
             self._alarms.emit("warning", "run_paused", f"paused: {cause.message}", cause=cause.code)
         elif self._run and (cause.effect > Effect.PAUSE if cause else not self._manual):
@@ -289,9 +344,11 @@ class Conductor:
         document = await self._logbook.close_run(
             recording.run, history, ended_at=self._clock.utc(), outcome=outcome, reason=reason
         )
-        self._run = self._logbook.run_id = None
+        self._logbook.leave_run()
+        self._has_result = True
         stored = self._logbook.durable()
-        stored.add_done_callback(lambda _: self._outlet.result(document))
+        stored.add_done_callback(lambda _: self._publish(document))
         with suppress(TimeoutError):
             async with asyncio.timeout(_STORAGE_PATIENCE_S):
                 await asyncio.shield(stored)
+        self._run = None

@@ -112,6 +112,9 @@ class Plan(Section):
         if self.needs_connection and not rig.stage.connected:
             raise Refused("no_connection", f"a {self.kind} test needs a connection to the stage")
 
+    def require_storable(self, settings: Defaults) -> None:
+        """Raise `Refused` if a new run of it would store an absurd amount. A run that has begun is not asked."""
+
     def legs(self, settings: Defaults, from_step: int) -> Iterator[Leg]:
         """The machine's program from this step on. Unless a kind says more, it goes to the first target."""
         require_start(from_step, [0])

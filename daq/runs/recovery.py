@@ -1,25 +1,20 @@
-"""What a starting service takes over from the one before it. Nothing here moves the stage."""
+"""A run that an earlier service left, and whether the rig is still the one that it began on."""
 
-import asyncio
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from pydantic import BaseModel
 
 from daq.acquisition.station import Station
-from daq.alarms import Event
 from daq.config.rig import LASER, STAGE, Air, Instrument, Member, Rig, Scale, Sensor
 from daq.config.unconnected import Machine
-from daq.runs.logbook import Logbook, stored_history
-from daq.runs.recording import History
+from daq.runs.catch_up import CatchUp
 from daq.runs.states import Refused
-from daq.store.queries import LIVE, Archive
 from daq.store.records import Run
 from drivers.links.causes import LINE_SETTINGS
 from drivers.registry import Role, driver_names, load_driver
 
-_CRASH = {"code": "service_died", "message": "the service ended without closing the run"}
 _MEASURING = ("air", "probes", "geometry", "loop", "scale", "refractometer", "axes")
 _FREE = {
     *("address", *LINE_SETTINGS, "visa_library", "timeout_s", "max_age_s", "home_timeout_s"),
@@ -39,7 +34,7 @@ _REMARKS: dict[type, set[str]] = {
 @dataclass(frozen=True)
 class Interrupted:
     run: Run
-    history: History
+    catch_up: CatchUp
 
     def require_same_rig(self, station: Station) -> None:
         """Links and the rig's limits may have changed, but nothing that decides what moves or what is read."""
@@ -103,33 +98,3 @@ def _bare(setting: object) -> object:
     if isinstance(setting, dict):
         return {key: _bare(value) for key, value in setting.items()}
     return [_bare(one) for one in setting] if isinstance(setting, list) else setting
-
-
-async def recover(
-    archive: Archive, logbook: Logbook, rig: str
-) -> tuple[dict[str, Any] | None, Interrupted | None]:
-    """Close the runs that a crash left open. Returns the last result, and the last run if it can be resumed."""
-    for run in await asyncio.to_thread(archive.runs, rig, unfinished=True):
-        if run.boot_id != logbook.boot_id:
-            await _close_crashed(archive, logbook, run)
-    await logbook.durable()
-    return await asyncio.to_thread(_last, archive, rig)
-
-
-async def _close_crashed(archive: Archive, logbook: Logbook, run: Run) -> None:
-    history = await asyncio.to_thread(stored_history, archive, run)
-    event = Event(
-        run.time(history.time_s), "warning", "run_interrupted", _CRASH["message"], {"cause": _CRASH["code"]}
-    )
-    logbook.note(event, run.run_id)
-    history = replace(history, events=[*history.events, event])
-    await logbook.close_run(run, history, ended_at=event.time, outcome="interrupted", reason=_CRASH)
-
-
-def _last(archive: Archive, rig: str) -> tuple[dict[str, Any] | None, Interrupted | None]:
-    runs = archive.runs(rig, limit=1)
-    if not runs or runs[0].outcome is None:
-        return None, None
-    run = runs[0]
-    document = archive.result(run.run_id, LIVE)["document"]
-    return document, Interrupted(run, stored_history(archive, run)) if run.outcome == "interrupted" else None

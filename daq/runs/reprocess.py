@@ -1,14 +1,18 @@
 """A stored run computed again, as a new revision beside the old."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime
 from itertools import islice
-from typing import Any
+from typing import Any, Self
 
 import sqlalchemy as sa
 
+from daq.clock import iso
 from daq.config.rig import Rig
+from daq.config.section import Section
+from daq.config.text import Text
 from daq.errors import DmiError, InputError
+from daq.files.toml import validate
 from daq.runs.logbook import stored_history
 from daq.runs.replay import each_replayed
 from daq.runs.result import result_document
@@ -19,7 +23,25 @@ from daq.store.records import MeasuredPoint
 _BATCH = 1000
 
 
-def reprocess(archive: Archive, run_id: str, rig: Rig | None = None) -> dict[str, Any]:
+class Author(Section):
+    """Who makes a revision, and why."""
+
+    by: Text
+    why: Text | None
+    user: str | None
+    """The login name on `host`, whatever `by` says."""
+    host: str | None
+
+    @classmethod
+    def of(cls, by: str | None, why: str | None, program: Mapping[str, str]) -> Self:
+        user, host = program.get("user"), program.get("host")
+        told = {"by": (by or "").strip() or user or "unknown", "why": (why or "").strip() or None}
+        return validate(cls, {**told, "user": user, "host": host}, "reprocess")
+
+
+def reprocess(
+    archive: Archive, run_id: str, rig: Rig | None = None, author: Author | None = None
+) -> dict[str, Any]:
     """Without a rig, the one that the run was measured with. Returns the new result document."""
     run = archive.run(run_id)
     if run.outcome is None:
@@ -30,7 +52,11 @@ def reprocess(archive: Archive, run_id: str, rig: Rig | None = None) -> dict[str
     key: dict[str, Any] = {"run_id": run_id, "revision": archive.next_revision(run_id)}
     points = _stored_in_passing(archive, key, each_replayed(archive, run_id, rig))
     document = result_document(run, rig, key["revision"], stored_history(archive, run, points, rig))
-    row = {"created_at": datetime.now(UTC), "config": rig.model_dump(exclude_none=True), "document": document}
+    now = datetime.now(UTC)
+    row = {"created_at": now, "config": rig.model_dump(exclude_none=True), "document": document}
+    if author:
+        document["reprocessed"] = {**author.model_dump(), "time": iso(now)}
+        row |= {"made_by": author.by, "why": author.why}
     _insert(archive, schema.results, [key | row])
     return document
 

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Generic, Literal, TypeVar
 
 from daq.analysis.doubt_list import INCOMPLETE_RUN, SLIPPED
 from daq.config.rig import Rig
-from daq.results.run import Result
+from daq.results.run import Result, RunRecord
 from daq.views import doubts, setup
 from daq.views.blocks import (
     Block,
@@ -173,6 +173,7 @@ class View(ABC, Generic[R]):
             yield section("Interruptions and events", events)
         elif run.run_id:  # a file does not tell what happened while it was measured
             yield detail("Interruptions and events", Paragraph("None was recorded."))
+        yield section("Reprocessing", _reprocessing(run))
         versions = [Fact("Measured with", f"dmi-daq {run.software_version}")] if run.software_version else []
         versions += [] if run.revision is None else [Fact("Result revision", str(run.revision))]
         of = "the raw counts, sensor readings and datums" if run.run_id else "the file"
@@ -186,6 +187,19 @@ class View(ABC, Generic[R]):
 def _names(plan: Mapping[str, Any]) -> list[Fact]:
     """The texts that the user gave."""
     return [Fact(label, str(plan[key])) for key, label in _NAMES.items() if plan.get(key)]
+
+
+def _reprocessing(run: RunRecord) -> Facts | None:
+    if (made := run.reprocessed) is None:
+        return None
+    login = "@".join(filter(None, (made.user, made.host)))
+    return Facts(
+        [
+            Fact("Revision", f"{run.revision}, made {timestamp(made.time)}"),
+            Fact("By", f"{made.by} (logged in as {login})" if made.user else made.by),
+            Fact("Why", made.why or "No reason was given."),
+        ]
+    )
 
 
 def _brief(text: str) -> str:

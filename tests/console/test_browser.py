@@ -12,6 +12,7 @@ import pytest
 from playwright.sync_api import expect
 
 from daq.reports.certificate.fields import FIELDS
+from daq.store import trail
 from daq.store.queries import open_archive
 from simulators.spec import Fault
 from tests.support.browser import (
@@ -155,6 +156,10 @@ def test_jog_a_drift_test_and_stop(room, page, tmp_path):
     expect(page.locator(".outcome")).to_have_text("Aborted")
     expect(page.get_by_text("With compensation (E_VE)")).to_be_visible()
     assert "deviation_nm" in download(page, "CSV", tmp_path).read_text("utf-8")
+    with open_archive(room.database) as archive:
+        claims = {row["name"]: row["sender"]["claimed"] for row in trail.entries(archive)}
+    for name in ("move", "start", "abort"):
+        assert (claims[name]["program"], claims[name]["browser"]) == ("dmi console", "127.0.0.1")
 
 
 @pytest.mark.parametrize(

@@ -43,6 +43,8 @@ def stored(folder, seed):
     with closing(sqlite3.connect(folder / "dmi.db")) as link:
         names = [name for (name,) in link.execute("SELECT name FROM sqlite_master WHERE type = 'table'")]
         tables = {name: link.execute(f"SELECT * FROM {name}").fetchall() for name in names}
+    for name in ("checkpoints", "holds", "prunings"):  # a short run leaves these empty
+        del tables[name]
     assert all(tables.values())
     contents = {name: repr(rows).encode() for name, rows in tables.items()}
     contents["the file"] = (folder / "dmi.db").read_bytes()

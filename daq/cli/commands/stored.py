@@ -1,4 +1,4 @@
-"""`dmi runs`, `analyze`, `report`, `export` and `reprocess`: they read the database or a file of points."""
+"""`dmi runs`, `analyze`, `report`, `export`, `reprocess` and `audit`: they read the database or a file of points."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -152,13 +152,50 @@ def reprocess(
         typer.Option("--rig", metavar="RIG.toml", help="The settings to use. [default: those of the run]"),
     ] = None,
     database: DatabaseUrl = None,
+    by: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Who does it. [default: your login name]")
+    ] = None,
+    why: Annotated[str | None, typer.Option(metavar="TEXT", help="The reason, for the report.")] = None,
     as_json: Json = False,
 ) -> None:
     """Compute a run again from its raw data, as a new revision."""
     from daq.cli.terminal.result import print_result
     from daq.config.load import load_rig
+    from daq.mqtt.sender import this_program
+    from daq.runs.reprocess import Author
     from daq.runs.reprocess import reprocess as compute
 
+    author = Author.of(by, why, this_program())
     rig = load_rig(rig_file)[0] if rig_file else None
     with opened(locate(rig_file, None, database), run_id, None) as (archive, stored):
-        print_result(compute(archive, stored.run.run_id, rig), as_json)
+        print_result(compute(archive, stored.run.run_id, rig, author), as_json)
+
+
+@commands.command()
+def audit(
+    run_id: Annotated[
+        str | None, typer.Argument(metavar="[RUN]", help="A run id, or `last`. [default: the whole trail]")
+    ] = None,
+    since: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help="From this day or time on, in UTC unless it has an offset."),
+    ] = None,
+    until: Annotated[str | None, typer.Option(metavar="TIME", help="Only before this day or time.")] = None,
+    rig_file: RigFile = None,
+    name: RigName = None,
+    database: DatabaseUrl = None,
+    as_json: Json = False,
+) -> None:
+    """List who asked for what and what was answered, the oldest first."""
+    from daq.cli.actions.trail import moment, print_trail
+    from daq.runs.stored import find_run
+    from daq.store import trail
+    from daq.store.queries import open_archive
+
+    start, end = moment(since, "--since"), moment(until, "--until")
+    if start and end and end <= start:
+        raise InputError(f"--until: {until} is not after --since, {since}")
+    place = locate(rig_file, name, database)
+    with open_archive(place.site.database) as archive:
+        run = None if run_id is None else find_run(archive, run_id, place.name)
+        print_trail(trail.entries(archive, name, run, start, end), as_json)

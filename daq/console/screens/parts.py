@@ -7,6 +7,7 @@ from typing import Any
 from nicegui import events, ui
 
 from daq.console.screens.charts import Options
+from daq.console.state.rig_state import browser
 from daq.errors import DmiError
 from daq.views.units import sentence
 
@@ -69,6 +70,7 @@ def command_button(text: str, action: Callable[[], Awaitable[None]], main: bool 
         try:
             if not isinstance(event.args, int | float) or not 0 <= beat() - event.args <= _SILENCE_S:
                 raise DmiError("the click was held up on its way, so nothing was done")
+            browser.set(event.client.ip)
             await action()
         except DmiError as error:
             complain(error)

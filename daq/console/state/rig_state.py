@@ -6,6 +6,7 @@ import math
 import time
 from collections import deque
 from contextlib import suppress
+from contextvars import ContextVar
 from datetime import timedelta
 from functools import partial
 from typing import Any, TypeVar
@@ -25,8 +26,14 @@ M = TypeVar("M", bound=Message)
 STALE_S = 3.0
 """Three of the service's heartbeats. A command that takes longer to arrive is refused."""
 _RETRY_S, _TREND_S = 1.0, 3600
+browser: ContextVar[str | None] = ContextVar("browser", default=None)
+"""The address of the browser whose click is being served, for the audit trail."""
 
 _log = logging.getLogger("dmi")
+
+
+def _sender() -> dict[str, str | None]:
+    return {"program": "dmi console", "browser": browser.get()}
 
 
 class RigState:
@@ -78,13 +85,13 @@ class RigState:
             raise NoService(f"{outage[0] if outage else 'No connection'}, so nothing was sent")
         # By the service's own clock, which need not agree with ours.
         expiry = health.time + timedelta(seconds=self._age_s(Health) + STALE_S)
-        await self._client.command(name, expires_at=expiry.isoformat(), **keys)
+        await self._client.command(name, expires_at=expiry.isoformat(), sender=_sender(), **keys)
 
     async def stop(self) -> None:
         """Tried even if the service seems to be away."""
         if self._client is None:
             raise NoService("there is no connection to the broker")
-        await self._client.abort()
+        await self._client.command("abort", sender=_sender())
 
     def _age_s(self, kind: type[Message]) -> float:
         return time.monotonic() - self._heard[kind][1] if kind in self._heard else math.inf

@@ -7,11 +7,12 @@ from pathlib import Path
 import uvicorn
 from fastapi import FastAPI
 from nicegui import app, run, ui
+from starlette.requests import Request
 from starlette.responses import PlainTextResponse, Response
 
 from daq.config.site import Site
 from daq.console.screens.frame import Frame
-from daq.console.state.rig_state import RigState
+from daq.console.state.rig_state import RigState, browser
 from daq.console.web.downloads import Downloads
 from daq.console.web.guard import Guard
 from daq.console.web.port import address
@@ -48,8 +49,9 @@ def _application(live: RigState) -> FastAPI:
     outer.get("/download/{token}")(downloads.fetch)
 
     @outer.post("/stop")
-    async def stop() -> Response:
+    async def stop(request: Request) -> Response:
         """A request of its own, so that it works while the page's websocket is down or busy."""
+        browser.set(request.client.host if request.client else None)
         try:
             await live.stop()
         except DmiError as error:

@@ -1,5 +1,6 @@
 """The plan of a drift test."""
 
+import math
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
@@ -9,6 +10,8 @@ from daq.runs.plan import InForm, Plan, Position
 from daq.runs.states import Refused
 
 MAX_DAYS = 31
+MAX_WINDOWS = 12_000_000
+"""Room for the longest test at two positions, in windows of half a second."""
 
 
 class DriftPlan(Plan):
@@ -54,6 +57,15 @@ class DriftPlan(Plan):
         super().require_suitable(rig)
         if self.other_position_mm is not None and not rig.stage.connected:
             raise Refused("no_connection", "other_position_mm: it needs a connection to the stage")
+
+    def require_storable(self, settings: Defaults) -> None:
+        if (total := self.points_total(settings)) > MAX_WINDOWS:
+            least_s = math.ceil(1000 * self.duration_s * len(self.positions_mm) / MAX_WINDOWS) / 1000
+            raise Refused(
+                "bad_plan",
+                f"plan: that makes {total} windows, and the most is {MAX_WINDOWS}; "
+                f"shorten duration_s, or raise average_s to {least_s:g} or more",
+            )
 
     @model_validator(mode="after")
     def _positions_are_two(self) -> Self:

@@ -1,10 +1,11 @@
 """The result of a drift test, and its evaluation. It keeps no window, so days take no more memory than minutes."""
 
-from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from operator import attrgetter
 from typing import Any
+
+from pydantic import TypeAdapter
 
 from daq.analysis.doubt import Doubt
 from daq.analysis.doubt_list import alarm_doubts
@@ -13,7 +14,7 @@ from daq.budget.drift_test import settings_digest
 from daq.config.plausibility import suspects
 from daq.config.rig import Rig
 from daq.results.run import Record, Remark, Result
-from daq.runs.evaluator import Evaluator
+from daq.runs.evaluator import CompactEvaluator
 from daq.store.records import MeasuredPoint, Run
 
 _DURATION = attrgetter("duration_s")
@@ -55,24 +56,44 @@ class _Stretch:
     duration_s: float = 0.0
     compensated: Extent = field(default_factory=Extent)
     uncompensated: Extent = field(default_factory=Extent)
-    temperatures: dict[str, Extent] = field(default_factory=lambda: defaultdict(Extent))
+    temperatures: dict[str, Extent] = field(default_factory=dict)
 
 
-class DriftEvaluator(Evaluator):
+@dataclass
+class _Totals:
+    windows: int = 0
+    stretches: list[_Stretch] = field(default_factory=list)
+    allan: tuple[Allan, Allan] = field(default_factory=lambda: (Allan(), Allan()))
+    alarms: list[str] = field(default_factory=list)
+    sums: dict[str, float] = field(default_factory=dict)
+
+
+class DriftEvaluator(CompactEvaluator):
     def __init__(self) -> None:
-        self.windows = self.stretches = 0
-        self._stretches: dict[int, _Stretch] = defaultdict(_Stretch)
-        self._allan = (Allan(), Allan())
-        self._last: MeasuredPoint | None = None
-        self._alarms: set[str] = set()
-        self._sums: defaultdict[str, float] = defaultdict(float)
+        self._totals = _Totals()
+
+    @property
+    def windows(self) -> int:
+        return self._totals.windows
+
+    @property
+    def stretches(self) -> int:
+        return self.last.cycle if self.last else 0
+
+    def state(self) -> dict[str, Any]:
+        return asdict(self._totals)
+
+    def restore(self, state: dict[str, Any], last: MeasuredPoint) -> None:
+        self._totals, self.last = TypeAdapter(_Totals).validate_python(state), last
 
     def add(self, point: MeasuredPoint) -> None:
-        last, self._last, stretch = self._last, point, self._stretches[point.cycle]
-        self.windows, self.stretches = self.windows + 1, point.cycle
-        values = (point.deviation_nm, point.uncompensated_nm)
+        totals, last, self.last = self._totals, self.last, point
+        if last is None or last.cycle != point.cycle:
+            totals.stretches.append(_Stretch())
+        totals.windows += 1
+        stretch, values = totals.stretches[-1], (point.deviation_nm, point.uncompensated_nm)
         for allan, extent, value in zip(
-            self._allan, (stretch.compensated, stretch.uncompensated), values, strict=True
+            totals.allan, (stretch.compensated, stretch.uncompensated), values, strict=True
         ):
             if last is None or last.cycle != point.cycle:
                 allan.skip()
@@ -82,17 +103,17 @@ class DriftEvaluator(Evaluator):
             extent.add(value)
         stretch.position_mm = point.target_mm
         stretch.duration_s += point.duration_s
-        self._alarms.update(point.alarms)
+        totals.alarms += [code for code in point.alarms if code not in totals.alarms]
         for key, value in point.conditions["now"].items():
-            self._sums[key] += value
+            totals.sums[key] = totals.sums.get(key, 0.0) + value
             if key.endswith("_c"):
-                stretch.temperatures[key].add(value)
+                stretch.temperatures.setdefault(key, Extent()).add(value)
 
     def evaluate(self, run: Run, rig: Rig) -> DriftResult:
-        if self._last is None or self.windows < 2:
+        if self.last is None or self.windows < 2:
             nothing = Remark(code="no_windows", message="Too little was measured to evaluate.")
             return DriftResult(drift=None, departures=[nothing])
-        stretches, average_s = list(self._stretches.values()), self._last.duration_s
+        stretches, average_s = self._totals.stretches, self.last.duration_s
         positions_mm = list(dict.fromkeys(stretch.position_mm for stretch in stretches))
         longest = min(
             (max((one for one in stretches if one.position_mm == mm), key=_DURATION) for mm in positions_mm),
@@ -116,7 +137,9 @@ class DriftEvaluator(Evaluator):
                 AllanRow(
                     tau_s=length * average_s, compensated_nm=nm, uncompensated_nm=raw[1], differences=count
                 )
-                for (length, nm, count), raw in zip(*(one.deviations() for one in self._allan), strict=True)
+                for (length, nm, count), raw in zip(
+                    *(one.deviations() for one in self._totals.allan), strict=True
+                )
             ],
             drift_test={
                 "run_id": run.run_id,
@@ -139,6 +162,6 @@ class DriftEvaluator(Evaluator):
                 "Mend that before you use the range as E_VE."
             )
             yield Doubt("compensation_adds", message)
-        yield from alarm_doubts(self._alarms, rig.refractometer is not None)
-        means = {key: total / self.windows for key, total in self._sums.items()}
+        yield from alarm_doubts(set(self._totals.alarms), rig.refractometer is not None)
+        means = {key: total / self.windows for key, total in self._totals.sums.items()}
         yield from (Doubt(one.code, one.message) for one in suspects(rig, means))
