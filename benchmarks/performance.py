@@ -13,7 +13,7 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from benchmarks import throughput
-from benchmarks.speed import host, live, overrun, reading, scaling, startup
+from benchmarks.speed import host, live, overrun, reading, restart, scaling, startup
 from benchmarks.speed.figure import Figure
 from daq.cli.loop import run
 from daq.cli.terminal.text import print_table
@@ -43,6 +43,7 @@ PARTS: dict[str, Callable[[Path, bool], list[Figure]]] = {
     "reading": reading.measure,
     "scaling": scaling.measure,
     "startup": startup.measure,
+    "restart": lambda folder, quick: run(restart.measure(folder, quick)),
 }
 _TIMING_DELAYS = ("sqlite", "postgresql")
 
