@@ -103,7 +103,7 @@ def _grade(evidence: Evidence, point: MeasuredPoint, error_nm: float) -> str:
     excuses = (
         {"board_too_coarse"} if setting.laser == "umd" and setting.firmware.startswith("umd2") else set()
     )
-    if setting.weather == "quick" and (setting.limits == "default" or setting.pace == "slow"):
+    if setting.weather == "quick" and setting.limits != "tight":
         excuses.add("room_changing")
     for mishap in mishaps:
         excuses |= EXPLAINS.get(mishap.kind, set())
@@ -162,12 +162,12 @@ def _replay_differences(evidence: Evidence) -> Iterator[str]:
 
 
 def _kill_losses_s(evidence: Evidence) -> Iterator[float]:
-    """From the last stored sample to the kill, where the run was recording and the board's line was sound."""
+    """From the last stored sample to the kill, where the run was recording and nothing held the samples up."""
     events, strikes = evidence.stored.events, evidence.diary.strikes
     previous_s = -1.0
     for strike in strikes:
         mishap, kill_s = strike.mishap, strike.time_s
-        if mishap.subject == "laser" and mishap.kind in _STREAM_KINDS:
+        if mishap.kind == "freeze" or (mishap.subject == "laser" and mishap.kind in _STREAM_KINDS):
             return
         if mishap.subject != "service":
             continue

@@ -48,9 +48,11 @@ _LIMITS: dict[str, dict[str, Any]] = {
     },
 }
 _SMOOTHING_S = {"round": 0.01, "sharp": 1e-4}
-_SLOW_POLLS_HZ, _SLOW_BURST_S = 25, 0.08
+_SLOW_POLLS_HZ, _SLOW_BURST_S = 20, 0.1
 _FEW_POINTS = [("both", 2, 2), ("both", 2, 1), ("up", 3, 2), ("up", 2, 2), ("down", 2, 2), ("down", 2, 3)]
 """Slow boards and short plans cost a fraction of the others, so most trials have them."""
+_COSTLY_SHARE = 0.05
+_ROOMS = {("default", "ordinary"): 4, ("default", "quick"): 1, ("impatient", "quick"): 1}
 _NEAR_NM = 40.0
 _LONG_S = 16.0
 """Beyond the default age limit of a reading."""
@@ -61,6 +63,8 @@ def rig_and_world(setting: Setting, name: str) -> tuple[Rig, WorldSpec]:
     rig_keys = [laser.rig, stage.rig, _LIMITS[setting.limits]]
     own = {"laser": {"firmware": setting.firmware}, "stage": {"smoothing_s": _SMOOTHING_S[setting.corners]}}
     world_keys = [laser.world, stage.world, own]
+    if not setting.refractometer:
+        rig_keys += [{"refractometer": None, "uncertainty": {"refractometer_ppm": None}}]
     if setting.pace == "slow":
         rig_keys += [{"laser": {"rate_hz": _SLOW_POLLS_HZ}}] if setting.laser in UNPHASED else []
         world_keys += [{"laser": {"burst_s": _SLOW_BURST_S}}]
@@ -72,23 +76,27 @@ def rig_and_world(setting: Setting, name: str) -> tuple[Rig, WorldSpec]:
 
 def draw_virtual_trial(seed: int, number: int) -> Trial:
     rng = random.Random(f"{seed} virtual trial {number}")
+    kinds = rng.choices(list(KINDS), list(KINDS.values()), k=rng.randint(1, 3))
+    whole = rng.random() < _COSTLY_SHARE
+    plan, run_s = draw_plan(rng, TWELVE_POINTS if whole else _FEW_POINTS), RUN_S * (1.3 if whole else 0.7)
+    mishaps = draw_mishaps(rng, kinds, run_s)
+    limits, weather = rng.choices(list(_ROOMS), list(_ROOMS.values()))[0]
+    tracked = any(one.kind == "tracker_drift" or one.channel == "tracker" for one in mishaps)
     setting = Setting(
         "sqlite",
         rng.choices(list(FIRMWARES), list(FIRMWARES.values()))[0],
         rng.randrange(2**31),
         laser=LASERS[number % len(LASERS)],
         stage=STAGES[number // len(LASERS) % len(STAGES)],
-        limits=(limits := rng.choice(["impatient", "default", "default"])),
-        weather="quick" if limits == "impatient" else rng.choice(["quick", "ordinary"]),
-        pace="brisk" if rng.random() < 0.1 else "slow",
+        limits=limits,
         corners=rng.choice(list(_SMOOTHING_S)),
         clock=rng.choice(["fine", "fine", "coarse"]),
+        weather=weather,
+        refractometer=tracked or weather == "quick",
+        pace="brisk" if rng.random() < _COSTLY_SHARE else "slow",
     )
-    kinds = rng.choices(list(KINDS), list(KINDS.values()), k=rng.randint(1, 3))
-    whole = rng.random() < 0.1
-    plan, run_s = draw_plan(rng, TWELVE_POINTS if whole else _FEW_POINTS), RUN_S * (1.3 if whole else 0.8)
-    mishaps = tuple(_harder(rng, one, setting) for one in draw_mishaps(rng, kinds, run_s))
-    return Trial(number, setting, plan | {"specification": _specification(rng, setting, plan)}, mishaps)
+    plan |= {"specification": _specification(rng, setting, plan)}
+    return Trial(number, setting, plan, tuple(_harder(rng, one, setting) for one in mishaps))
 
 
 def _harder(rng: random.Random, mishap: Mishap, setting: Setting) -> Mishap:

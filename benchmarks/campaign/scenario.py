@@ -54,6 +54,7 @@ class Setting:
     corners: str = "round"
     clock: str = "fine"
     weather: str = "quick"
+    refractometer: bool = True
     pace: str = "brisk"
     """How often the board's samples come: `brisk` as the simulator and the drivers have it, or `slow`."""
 

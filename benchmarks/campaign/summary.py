@@ -24,8 +24,8 @@ def summarise(seed: int, verdicts: Sequence[Verdict], duration_s: float) -> dict
         "violations": {rule: sum(one == rule for v in verdicts for one, _ in v.violations) for rule in RULES},
         "databases": _tally(verdict.trial.setting.database for verdict in verdicts),
         **{
-            f"by_{key}": _tally(getattr(verdict.trial.setting, key) for verdict in verdicts)
-            for key in ("laser", "stage", "limits", "corners", "clock", "weather", "pace")
+            f"by_{key}": _tally(str(getattr(verdict.trial.setting, key)) for verdict in verdicts)
+            for key in ("laser", "stage", "limits", "corners", "clock", "weather", "refractometer", "pace")
         },
         "outcomes": _tally(_ending(verdict) for verdict in verdicts),
         "faults_drawn": sum(len(verdict.trial.mishaps) for verdict in verdicts),

@@ -17,6 +17,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 from benchmarks.campaign.evidence import gather
 from benchmarks.campaign.installation import Installation
@@ -31,6 +32,7 @@ from daq.mqtt import link
 from daq.mqtt.memory import MemoryBroker
 from daq.service import serving
 from daq.simulation import run_virtually, simulating
+from daq.store import writer
 from daq.tasks import race
 from simulators.virtual.loop import WINDOWS_STEP_S
 from tests.support.lab import external, make_site, skip_migration
@@ -175,7 +177,7 @@ def _logging() -> Iterator[io.StringIO]:
 async def installed(trial: Trial, folder: Path) -> AsyncIterator[Installation]:
     broker = link.network.start_broker()  # type: ignore[attr-defined]
     _cut_when_killed(broker)
-    skip_migration(site := make_site(folder, mqtt=external(broker)))
+    skip_migration(site := make_site(folder, mqtt=external(broker) | {"position_hz": 1}))
     with _logging() as log, simulating(*rig_and_world(trial.setting, "rig")) as (rig, bench):
         await (service := Service(rig, site, folder, log)).start()
         try:
@@ -208,4 +210,8 @@ def run_virtual_trials(seed: int, numbers: Sequence[int], jobs: int) -> Iterator
 
 
 def _run_drawn(seed: int, number: int) -> Verdict:
-    return run_trial(draw_virtual_trial(seed, number))
+    """Unless a kill may come, raw samples are committed only with the next point, which saves time."""
+    trial = draw_virtual_trial(seed, number)
+    killed = any(mishap.kind == "kill" for mishap in trial.mishaps)
+    with patch.object(writer, "GATHER_S", writer.GATHER_S if killed else 5.0):
+        return run_trial(trial)

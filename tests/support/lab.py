@@ -29,6 +29,7 @@ RIGHT_NM = 10
 """How near the truth every point must be."""
 PATIENCE_S = 60
 _SECOND_OF_WEATHER_NM = 31
+_AFTER_A_STALL = ("reading_stale", "service_stalled")
 
 
 def can_stall():
@@ -170,7 +171,7 @@ class Lab:
         while True:
             await asyncio.sleep(1)
             state = self.heard.of(State)[-1]
-            if state.state == "paused" and state.reason and state.reason.code == "reading_stale":
+            if state.state == "paused" and state.reason and state.reason.code in _AFTER_A_STALL:
                 with suppress(Refused):
                     await self.client.resume()
 
