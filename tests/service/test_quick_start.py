@@ -10,12 +10,14 @@ from dataclasses import replace
 
 import pytest
 
+from benchmarks.speed import history
 from daq.kinds.drift.result import DriftEvaluator
 from daq.mqtt.messages import Result, State
 from daq.runs import catch_up, logbook
 from daq.runs.checkpoint import Summary
 from daq.runs.reprocess import reprocess
 from daq.simulation import simulating
+from daq.store import rows
 from daq.store.writer import Writer
 from tests.support.lab import make_rig, make_site, make_world, refusal, serve, until
 
@@ -209,6 +211,33 @@ async def test_damage_is_named_and_costs_no_more_than_it_must(rig):
         await until(lambda: len(rig.sql("SELECT 1 FROM events WHERE code = 'record_damaged'")) == 4)
         assert (await refusal(lab.client.resume()))[0] == "nothing_to_resume"
         await lab.client.move(1)
+
+
+@pytest.mark.parametrize("crowded", [False, True], ids=["alone", "behind another rig's runs"])
+async def test_a_start_reads_few_rows_of_a_database_that_holds_many(rig, monkeypatch, crowded):
+    run_id = await rig.killed_after(5)
+    history.multiply(rig.path, points=5000, others=8000)
+    if crowded:
+        rig.sql("UPDATE runs SET rig = 'other', number = 1000 - number WHERE number < 0")
+    checked, check = Counter(), rows._checked
+    monkeypatch.setattr(
+        rows, "_checked", lambda table, *row: checked.update([table.name]) or check(table, *row)
+    )
+    monkeypatch.setattr("daq.service.REMEMBERED", 50)
+    rig.may_read.clear()
+    async with rig.started() as lab:
+        assert lab.heard.of(State)[-1].resumable_run_id == run_id
+        assert (checked["commands"], checked["runs"] < 5, checked.total() < 300) == (50, True, True)
+
+
+async def test_a_run_goes_on_behind_its_last_point_though_the_samples_were_not_stored(rig):
+    run_id = await rig.killed_after(150)
+    rig.sql("DELETE FROM blocks")
+    rig.sql("DELETE FROM tallies WHERE counted = 'blocks'")
+    async with rig.started() as lab:
+        await lab.resume()
+        await lab.client.result(run_id)
+    assert rig.sql("SELECT step FROM points ORDER BY first_sample") == [(step,) for step in range(WINDOWS)]
 
 
 async def test_a_checkpoint_taken_at_any_point_changes_no_number(lab):
