@@ -4,13 +4,15 @@ import asyncio
 import getpass
 import json
 import logging
+import random
 import socket
 import subprocess
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from typer.testing import CliRunner
 
+from daq.cli import app
+from daq.errors import InputError
 from daq.mqtt.client import Client
 from daq.mqtt.excerpt import MAX_JSON, excerpt
 from daq.mqtt.link import Incoming, Outgoing, open_link
@@ -30,7 +32,6 @@ from tests.support.lab import (
     serve,
     until,
 )
-from tests.support.processes import dmi
 from tests.support.servers import program
 from tests.support.stalls import calm_lab
 
@@ -204,21 +205,20 @@ def test_the_same_bytes_from_two_places_are_laid_at_neither_door():
     assert origins.of("t", b"x") == {"one_of": [here, there]}
 
 
-_keys = st.sampled_from(["plan", "note", "targets_mm", "specification"])
-_values = st.recursive(
-    st.floats() | st.integers() | st.text(st.characters(), max_size=300),
-    lambda inner: (
-        st.lists(inner, max_size=12) | st.dictionaries(_keys, inner).map(lambda data: data | {"pw": SECRET})
-    ),
-    max_leaves=20,
-)
+def any_value(rng, depth):
+    if depth == 0 or rng.random() < 0.3:
+        return rng.choice([1e999, -1e999, 10**3000, 0.5, None, "\ud800", "é" * rng.randrange(300)])
+    inner = [any_value(rng, depth - 1) for _ in range(rng.choice([1, 2, 12]))]
+    return inner if rng.random() < 0.5 else {"note": inner[0], "plan": inner[-1], "pw": SECRET}
 
 
-@settings(max_examples=40, derandomize=True)
-@given(st.dictionaries(_keys, _values))
-def test_any_excerpt_is_small_storable_and_without_unknown_keys_values(arguments):
-    text = json.dumps(excerpt(arguments), allow_nan=False, ensure_ascii=False)
-    assert (len(text.encode()) <= MAX_JSON, SECRET in text) == (True, False)
+def test_any_excerpt_is_small_storable_and_without_the_values_of_unknown_keys():
+    rng = random.Random(0)
+    kept = [excerpt({"plan": any_value(rng, 3)}) for _ in range(200)]
+    texts = [json.dumps(one, allow_nan=False, ensure_ascii=False).encode() for one in kept]
+    assert max(map(len, texts)) <= MAX_JSON
+    assert not any(SECRET.encode() in text for text in texts)
+    assert sum(b'"pw": "(withheld)"' in text for text in texts) > 20
 
 
 async def operate(tmp_path):
@@ -231,17 +231,21 @@ async def operate(tmp_path):
         await lab.client.move(4)
 
 
-def test_the_command_lists_a_run_or_a_time_with_its_reprocessing(tmp_path):
+def test_the_command_lists_a_run_or_a_time_with_its_reprocessing(tmp_path, monkeypatch):
     run_virtually(operate(tmp_path))
+    monkeypatch.chdir(tmp_path)
+
+    def dmi(*arguments):
+        return CliRunner().invoke(app, arguments, catch_exceptions=False).stdout
 
     def listed(*arguments):
-        return json.loads(dmi("audit", *arguments, "--json", cwd=tmp_path).stdout)
+        return json.loads(dmi("audit", *arguments, "--json"))
 
     why = "<b>the probe</b> was 0.2 K off"
-    printed = dmi("reprocess", "last", "--by", "Ada", "--why", why, cwd=tmp_path).stdout
-    plain = json.loads(dmi("reprocess", "last", "--json", cwd=tmp_path).stdout)["reprocessed"]
+    printed = dmi("reprocess", "last", "--by", "Ada", "--why", why)
+    plain = json.loads(dmi("reprocess", "last", "--json"))["reprocessed"]
     assert (plain["by"], plain["why"], why in printed) == (getpass.getuser(), None, True)
-    dmi("report", "last", "--revision", 2, "-o", "r.html", cwd=tmp_path)
+    dmi("report", "last", "--revision", "2", "-o", "r.html")
     page = (tmp_path / "r.html").read_text("utf-8")
     assert ("Ada (logged in as" in page, "&lt;b&gt;the probe&lt;/b&gt; was" in page) == (True, True)
 
@@ -250,6 +254,7 @@ def test_the_command_lists_a_run_or_a_time_with_its_reprocessing(tmp_path):
     assert (rows[2]["arguments"]["why"], rows[2]["sender"]["claimed"]["user"]) == (why, "Ada")
     whole = listed()
     assert listed("--since", whole[1]["time"], "--until", whole[3]["time"]) == whole[1:3]
-    text = dmi("audit", cwd=tmp_path).stdout
+    text = dmi("audit")
     assert ("move target_mm=3" in text, "refused, busy" in text, "\u202e" in text) == (True, True, False)
-    assert "--since: write a time" in dmi("audit", "--since", "noon", cwd=tmp_path, status=2).stderr
+    with pytest.raises(InputError, match="--since: write a time"):
+        dmi("audit", "--since", "noon")
