@@ -136,14 +136,15 @@ def _cut_when_killed(broker: MemoryBroker) -> None:
     brokers: Any = link.network
     to_instrument, to_broker = network.connect, brokers.connect
 
-    def own(cut: Callable[[], None]) -> bool:
+    def own(cut: Callable[[], None]) -> None:
         if life := _life.get():
             life.cuts.append(cut)
             if life.killed:
                 cut()
-        return not (life and life.killed)
 
     async def connect(*arguments: Any) -> Any:
+        if (life := _life.get()) and life.killed:
+            raise ConnectionRefusedError
         transport, protocol = await to_instrument(*arguments)
         own(transport.close)
         return transport, protocol

@@ -24,6 +24,9 @@ class AerotechController(Device):
         self._unread.extend((client, line) for line in client.commands(data, b"\n"))
         self.wake()
 
+    def busy(self) -> bool:
+        return bool(self._commands.waiting)
+
     def tick(self) -> float | None:
         commands = self._commands
         commands.advance()

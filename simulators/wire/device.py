@@ -82,13 +82,17 @@ class Device(ABC):
     def receive(self, client: Client, data: bytes) -> None: ...
 
     def tick(self) -> float | None:
-        """Send what goes out unasked, and say when to do so again. Runs only while there are clients."""
+        """Send what goes out unasked, and say when to do so again. Runs while it has clients or is `busy`."""
         return None
+
+    def busy(self) -> bool:
+        """Whether it has work left that goes on when the last client has gone."""
+        return False
 
     def wake(self) -> None:
         if self._ticker:
             self._ticker.cancel()
-        wait_s = self.tick() if self.clients else None
+        wait_s = self.tick() if self.clients or self.busy() else None
         self._ticker = None if wait_s is None else asyncio.get_running_loop().call_later(wait_s, self.wake)
 
     def attach(self, client: Client) -> None:

@@ -261,6 +261,16 @@ async def test_motion_that_waits_in_the_controller_does_not_survive_a_stop(monke
         assert (await stage.status()).fault is None
 
 
+async def test_the_simulator_begins_a_queued_move_when_its_client_has_gone(monkeypatch):
+    monkeypatch.setattr("simulators.wire.aerotech_commands._START_S", 0.2)
+    async with on_simulator(Case("stage", "aerotech", world={"aerotech": {"family": "a3200"}})) as rig:
+        starting = asyncio.ensure_future(rig.driver.start_move(1, 10))
+        await asyncio.sleep(0.1)
+        await rig.driver.close()
+        await asyncio.gather(starting, asyncio.sleep(0.15), return_exceptions=True)
+        assert [move.target_mm for move in rig.bench.moves()] == [1]
+
+
 async def test_an_ensemble_without_the_homing_program_is_not_homed():
     async with on_simulator(Case("stage", "aerotech"), aerotech={"home_program": False}) as rig:
         with pytest.raises(CommandRefused, match=r"install Aerotech's HomeAsync\.bcx"):
