@@ -23,7 +23,7 @@ RULES = (
 )
 EXPLAINS = {
     "tracker_drift": {"refractometer_disagrees"},
-    "room_step": {"room_changing", "room_out_of_limits", "refractometer_disagrees"},
+    "room_step": {"room_changing", "room_out_of_limits", "refractometer_disagrees", "air_changed_suddenly"},
 }
 """The alarms that explain a wrong point, in a trial in which this fault has struck."""
 _MISCOUNTS = {"count_slipped", "lost_cycle_possible"}

@@ -9,6 +9,9 @@ from daq.metrology.thermistor import steinhart_hart_c
 
 _UNITS = {"c": "degC", "pa": "Pa", "pct": "%", "ppm": "ppm"}
 
+SENSOR_AGE_S = 1.0
+"""How old a weather station's answer can be: it works out a new value about once a second."""
+
 
 def unit_of(key: str) -> str:
     return _UNITS[key.rpartition("_")[2]]

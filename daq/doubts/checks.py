@@ -23,6 +23,7 @@ def check_run(
         *inputs.implausible_inputs(evidence),
         *regression.follows_correction(evidence, expanded_nm),
         *air.refractometer(evidence),
+        *air.sudden_change(evidence),
         *air.equation_range(evidence),
         *marked_points.room_changing(evidence),
         *marked_points.coarse_board(evidence),

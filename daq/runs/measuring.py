@@ -11,6 +11,7 @@ from daq.acquisition.station import Station
 from daq.alarms import Alarm, Effect, Trouble
 from daq.analysis.iso230_2 import Direction
 from daq.config.rig import LASER, STAGE, Defaults, Laser, Rig
+from daq.config.sensors import SENSOR_AGE_S
 from daq.metrology.compensation import NM_PER_MM, Datum
 from daq.runs.plan import run_up_mm
 from daq.runs.recording import Recording
@@ -81,6 +82,12 @@ class Measuring:
             self.station.alarms.emit("warning", "window_retried", message)
             window = await self.average(time.monotonic())
         return window
+
+    async def outwait_sensors(self, since_s: float) -> None:
+        """Until the air's sensors show what the air was at that moment. A refractometer shows it at once."""
+        if self.station.rig.refractometer is None:
+            await asyncio.sleep(since_s + SENSOR_AGE_S - time.monotonic())
+            await self.station.environment.catch_up(since_s + SENSOR_AGE_S)
 
     def _doubt(self, window: Window) -> str:
         flicker_nm = abs(window.flicker_cycles * self._mm_per_cycle) * NM_PER_MM

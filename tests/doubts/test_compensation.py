@@ -205,3 +205,12 @@ def test_a_probes_noise_is_not_taken_for_a_wrong_coefficient(swing_k):
         scatter_nm=1,
     )
     assert codes(made.result()) == []
+
+
+@pytest.mark.parametrize(("step_pa", "found"), [(0, []), (10, []), (300, ["air_changed_suddenly"])])
+def test_a_step_of_the_air_must_stand_out_from_its_usual_swing(step_pa, found):
+    def room(i):
+        return {"air_pressure_pa": 25 * (i % 2) + step_pa * (i > 30)}
+
+    rig = filled_rig().model_copy(update={"refractometer": None})
+    assert [code for code in codes(made_run(rig=rig, room=room).result()) if code.startswith("air")] == found

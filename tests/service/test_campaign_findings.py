@@ -3,6 +3,7 @@
 import asyncio
 import itertools
 import random
+import re
 
 import numpy as np
 import pytest
@@ -61,7 +62,7 @@ def test_the_corners_of_an_honest_move_are_not_taken_for_a_lost_cycle(rate_hz, s
         assert cleared_before_a_break(counts, rate_hz) is None
 
 
-def inject_at_move(lab, number, **fault):
+def inject_at_move(lab, number, after_s=0.3, **fault):
     """0.3 s after that move has ended."""
     axis = lab.bench.world.axis
     start_move = axis.start_move
@@ -69,7 +70,7 @@ def inject_at_move(lab, number, **fault):
     def striking(time_s, *arguments):
         move = start_move(time_s, *arguments)
         if len(axis.moves) == number:
-            lab.bench.world.inject(Fault(at_s=move.end_s + 0.3, **fault), time_s)
+            lab.bench.world.inject(Fault(at_s=move.end_s + after_s, **fault), time_s)
         return move
 
     axis.start_move = striking
@@ -160,3 +161,18 @@ async def test_the_lags_of_a_datum_and_of_a_point_count_together(tmp_path, moves
         plan = {"targets_mm": [1, 2], "cycles": 1, "directions": "up", "average_s": 1.0, "steady_nm": 400.0}
         result = await lab.client.run(plan)
     assert [alarm["code"] for alarm in result.alarms] == ["room_changing"] * (len(moves) - 1)
+
+
+@pytest.mark.parametrize("move", [3, 5, 6], ids=["datum", "first point", "last point"])
+async def test_a_step_of_pressure_that_the_station_shows_late_is_doubted(tmp_path, move):
+    """200 Pa is 0.53 ppm, and so 43 nm in 81 mm of air. The station shows a new value once a second."""
+    rig = make_rig(refractometer=None, uncertainty={"refractometer_ppm": None})
+    world = make_world(rig, quick=False, stage={"start_mm": 39}, station={"update_s": 1.0})
+    async with open_lab(tmp_path, rig, world) as lab:
+        inject_at_move(lab, move, 0.0, kind="room_step", channel="pressure", value=200)
+        result = await lab.client.run(
+            {"targets_mm": [40, 41], "cycles": 1, "directions": "up", "average_s": 0.1}
+        )
+        worst_nm = lab.worst_error_nm(result.run_id)
+    (doubt,) = [one for one in result.model_dump()["doubts"] if one["code"] == "air_changed_suddenly"]
+    assert RIGHT_NM < worst_nm < float(re.search(r"up to (\d+) nm", doubt["message"])[1]) < 50

@@ -78,8 +78,10 @@ class Positioning(Procedure[PositioningPlan, PositioningEvaluator]):
         """Return to the datum if that is due. It is no step of its own, and takes the number of the one before."""
         if not (self._closure_due and self.station.laser.zeroed):
             return
-        datum, number = self._program.datum, self._next - 1
+        datum, number, since_s = self._program.datum, self._next - 1, time.monotonic()
         await self.measuring.approach(datum.commanded_mm, datum.direction)
+        if self._next == len(self._program.steps):
+            await self.measuring.outwait_sensors(since_s)
         window, cycle = await self.measuring.calm_average(), self._program.steps[number].cycle
         point = self.measuring.point(self.recording, window, number, datum.target_mm, cycle, datum.direction)
         self._closure_due = False
