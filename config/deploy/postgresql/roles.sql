@@ -29,3 +29,5 @@ REVOKE CREATE ON SCHEMA public FROM PUBLIC;
 GRANT CREATE ON SCHEMA public TO dmi;
 -- This covers the tables of later versions too.
 ALTER DEFAULT PRIVILEGES FOR ROLE dmi GRANT SELECT ON TABLES TO dmi_reader;
+-- A backup reads the counter of runs.
+ALTER DEFAULT PRIVILEGES FOR ROLE dmi GRANT SELECT ON SEQUENCES TO dmi_reader;

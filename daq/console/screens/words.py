@@ -14,6 +14,12 @@ _ALARMS = {
     "instrument_lost": ("An instrument does not answer", "Check its power and cable."),
     "wrong_instrument": ("Another instrument has taken this one's place", "Put the right one back."),
     "reading_stale": ("A sensor's reading is too old", "Check the sensor and its instrument."),
+    "service_stalled": (
+        "The service hung, and the stage was stopped",
+        "Report it, with the log; then resume.",
+    ),
+    "stage_in_use": ("Another service holds this stage", "End that service."),
+    "watchdog_failed": ("The watchdog of the stage has failed", "Restart the service."),
     "unsteady": ("The position does not settle", "Find the vibration, or allow a longer dwell."),
     "following_error": ("The stage could not follow its move", "Look for a collision before you reset."),
     "limit_switch": ("The stage hit a limit switch", "Look for a collision, reset, and home again."),
