@@ -8,6 +8,7 @@ from daq.config.rig import Rig
 from daq.errors import InputError
 from daq.runs.logbook import stored_history
 from daq.runs.result import result_document, summary
+from daq.store.damage import Damaged
 from daq.store.queries import LIVE, Archive
 from daq.store.records import MeasuredPoint, Run
 from daq.store.rows import whole
@@ -55,7 +56,11 @@ def load_run(archive: Archive, run: Run, revision: int | None = None) -> StoredR
 def _newest_whole(archive: Archive, run: Run) -> int:
     """A revision that was made while the run stood interrupted lacks what was measured after it."""
     ended_at = summary(run)["ended_at"]
-    for revision in reversed(archive.revisions(run.run_id)):
-        if archive.result(run.run_id, revision)["document"]["ended_at"] == ended_at:
-            return revision
+    revisions = archive.revisions(run.run_id)
+    for revision in reversed(revisions):
+        try:
+            if archive.result(run.run_id, revision)["document"]["ended_at"] == ended_at:
+                return revision
+        except Damaged as error:
+            raise Damaged(f"{error}{'; --revision opens another' * (len(revisions) > 1)}") from None
     return LIVE

@@ -34,7 +34,7 @@ _POSTGRESQL_OPTIONS = {
     "client_encoding": "utf8",
 }
 _BAD_SCHEMA = re.compile("no such (table|column)|has no column|unsupported file format|ON CONFLICT clause")
-_CURE = (
+CURE = (
     ". Stop the service, and move the file away with its -wal and -shm files. "
     "Then put a backup in its place, or start the service to begin a new database"
 )
@@ -71,6 +71,8 @@ class Database:
             json_deserializer=self._from_json,
         )
         self.tallies = Tallies()
+        self.gave_unchecked = False
+        """Whether a row without a checksum has been read."""
         sa.event.listen(self.engine, "after_execute", tally_plain_insert)
         sa.event.listen(self.engine, "connect", self._set_up)
 
@@ -92,7 +94,7 @@ class Database:
             origin = getattr(error, "orig", None) or error
             cause = ascii(text)[1:-1] if not (text := " ".join(str(origin).split())).isprintable() else text
             if _is_malformed(origin):
-                cure = _CURE if self.path else ""
+                cure = CURE if self.path else ""
                 raise Malformed(f"database {self.name} is damaged: {cause}{cure}") from origin
             raise DatabaseError(f"database {self.name}: {cause}") from origin
 

@@ -1,7 +1,8 @@
 """Reads a whole database, in flat memory, and names what is damaged or missing in it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from typing import Any
 
 import sqlalchemy as sa
 
@@ -14,7 +15,7 @@ from daq.store.outlines import Outlines
 from daq.store.records import Block
 from daq.store.rows import Row, each, fetched, missing, some
 
-__all__ = ["Damage", "Inspection", "inspect_database"]
+__all__ = ["Damage", "Inspection", "inspect_database", "reads_back"]
 
 _PAGES = {"blocks": 16, "results": 16, "checkpoints": 16, "runs": 100}
 _FAULTS_OF_THE_FILE = 20
@@ -56,12 +57,7 @@ class Inspection:
 
     def _lacking(self, part: Row) -> Damage | None:
         table, run = t.metadata.tables[part["counted"]], {"run_id": part["run_id"]}
-        within, key = table.info["tally"]
-        query = sa.select(sa.func.count()).select_from(table).filter_by(**run)
-        if within:
-            query = query.filter_by(**{within: (int if within == "revision" else str)(part["series"])})
-        if key:
-            query = query.where(table.c[key].between(part["first_key"], part["last_key"]))
+        query = sa.select(sa.func.count()).select_from(table).where(*_counted_by(part))
         try:
             found = fetched(self._database, query)[0][0]
         except Malformed:
@@ -86,6 +82,28 @@ class Inspection:
             lines = ["SQLite cannot finish its own check"]
         if lines != ["ok"]:
             yield Damage("", None, {}, f"the structure of the file is damaged ({ascii(lines[0])[1:-1]})")
+
+
+def reads_back(database: Database, run_id: str) -> bool:
+    """Whether the latest of what was written for a run is there. A damaged file can take rows and mislay them."""
+    for part in database.tallies.of_run(run_id):
+        table = t.metadata.tables[part["counted"]]
+        wanted = min(part["records"], _PAGES.get(table.name, 1000))
+        newest = [table.c[key_of(table)[-1]].desc()]
+        found = some(database, table, {}, *_counted_by(part), order=newest, limit=wanted)
+        if sum(isinstance(item, Row) for item in found) < wanted:
+            return False
+    return True
+
+
+def _counted_by(part: Mapping[str, Any]) -> Iterator[sa.ColumnElement[bool]]:
+    table = t.metadata.tables[part["counted"]]
+    within, key = table.info["tally"]
+    yield table.c.run_id == part["run_id"]
+    if within:
+        yield table.c[within] == (int(part["series"]) if within == "revision" else part["series"])
+    if key:
+        yield table.c[key].between(part["first_key"], part["last_key"])
 
 
 def inspect_database(database: Database) -> Inspection:

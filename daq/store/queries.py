@@ -12,7 +12,7 @@ import sqlalchemy as sa
 
 from daq.alarms import Event
 from daq.config.site import DatabaseSettings
-from daq.errors import InputError
+from daq.errors import DmiError, InputError
 from daq.store import schema as t
 from daq.store.blocks import blocks_holding, require_unpruned
 from daq.store.damage import Damage, Damaged
@@ -213,5 +213,13 @@ def open_archive(settings: DatabaseSettings) -> Iterator[Archive]:
     try:
         database.prepare(create=False)
         yield Archive(database)
+    except (LookupError, TypeError, ValueError, ArithmeticError) as error:
+        if isinstance(error, DmiError) or not database.gave_unchecked:
+            raise
+        # Damage in such a record shows only where something trips over it.
+        raise Damaged(
+            f"database {database.name}: a record that an earlier version stored without a checksum "
+            f"cannot be used, and is probably damaged ({type(error).__name__}: {str(error)[:200]!a})"
+        ) from error
     finally:
         database.close()

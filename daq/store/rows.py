@@ -55,7 +55,8 @@ def some(
     form = form_of(table)
     try:
         return [
-            _checked(table, row, match) for row in fetched(database, select(*form.selected, table.c.checksum))
+            _checked(database, table, row, match)
+            for row in fetched(database, select(*form.selected, table.c.checksum))
         ]
     except Malformed:
         return _one_by_one(database, table, match, select(*(table.c[name] for name in key_of(table))))
@@ -153,7 +154,9 @@ def _require(part: Row, found: int) -> None:
         raise Damaged(missing(part, found))
 
 
-def _checked(table: sa.Table, stored: Sequence[Any], match: Mapping[str, Any]) -> Row | Damage:
+def _checked(
+    database: Database, table: sa.Table, stored: Sequence[Any], match: Mapping[str, Any]
+) -> Row | Damage:
     form, checksum = form_of(table), stored[-1]
     try:
         values = form.of_stored(stored)
@@ -164,7 +167,7 @@ def _checked(table: sa.Table, stored: Sequence[Any], match: Mapping[str, Any]) -
             for name in form.times:
                 row[name] = row[name] and datetime.fromisoformat(row[name])
             if checksum == UNCHECKED:
-                row.checked = False
+                row.checked, database.gave_unchecked = False, True
             # A damaged index may lead to a whole row that was not asked for.
             if match.items() <= row.items():
                 return row
@@ -194,6 +197,8 @@ def _one_by_one(
         except Malformed:
             rows = []
         items.append(
-            _checked(table, rows[0], {**key, **match}) if rows else Damage.of(table.name, {**key, **match})
+            _checked(database, table, rows[0], {**key, **match})
+            if rows
+            else Damage.of(table.name, {**key, **match})
         )
     return items

@@ -16,7 +16,8 @@ from filelock import FileLock, Timeout
 
 from daq.errors import DmiError, RigInUse
 from daq.store.applying import apply_what_fits
-from daq.store.database import Database, DatabaseError, lock_key
+from daq.store.database import CURE, Database, DatabaseError, lock_key
+from daq.store.inspection import reads_back
 from daq.store.records import Write
 from daq.store.space import Space
 from daq.store.spool import Spool
@@ -54,7 +55,11 @@ class Sink(Protocol):
 
 def open_sink(database: Database, rig: str, notify: Notify) -> Sink:
     try:
-        return FileSink(database, database.path, rig) if database.path else ServerSink(database, rig, notify)
+        return (
+            FileSink(database, database.path, rig, notify)
+            if database.path
+            else ServerSink(database, rig, notify)
+        )
     except OSError as error:
         raise DmiError(f"database {database.name}: cannot use {error.filename}: {error.strerror}") from None
 
@@ -70,8 +75,9 @@ def _lock(stack: ExitStack, stem: Path, rig: str) -> None:
 class FileSink:
     reachable = True
 
-    def __init__(self, database: Database, path: Path, rig: str) -> None:
+    def __init__(self, database: Database, path: Path, rig: str, notify: Notify) -> None:
         self._database = database
+        self._notify = notify
         stem = path.with_name(f"{path.name}-{rig}")
         with ExitStack() as stack:
             _lock(stack, stem, rig)
@@ -98,6 +104,10 @@ class FileSink:
         for file, opened in self._files.items():
             if not (file.exists() and os.path.samestat(file.stat(), opened)):
                 raise DatabaseError(f"{file} was deleted, moved or replaced under the service; restart it")
+        for run_id in {write.row["run_id"] for write in batch if write.table == "runs"}:
+            if not reads_back(self._database, run_id):
+                what = f"database {self._database.name} is damaged: run {run_id} cannot be read back whole"
+                self._notify("storage_failed", what + CURE)
 
     def settled(self) -> bool:
         return True

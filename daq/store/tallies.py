@@ -44,6 +44,10 @@ class Tallies:
         yield [*batch, *(Write("tallies", tally) for tally in changed.values())]
         self._open = dict(list(latest.items())[-_OPEN_SERIES:])
 
+    def of_run(self, run_id: str) -> list[dict[str, Any]]:
+        """The latest tally of each series that was written to from here."""
+        return [tally for tally in self._open.values() if tally["run_id"] == run_id]
+
 
 def place_of(table: str, row: Mapping[str, Any]) -> tuple[Series, int] | None:
     """The series of a row and its key there, unless such rows are not counted."""

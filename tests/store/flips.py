@@ -3,6 +3,7 @@
 `python -m tests.store.flips database|spool|service COUNT [SEED]` prints the counts that docs/storage.md gives.
 """
 
+import asyncio
 import logging
 import random
 import re
@@ -21,6 +22,7 @@ from daq.config.site import DatabaseSettings
 from daq.errors import DmiError
 from daq.exports.files import write_export
 from daq.exports.tables import Selection
+from daq.mqtt.messages import State
 from daq.runs.replay import replay
 from daq.runs.reprocess import reprocess
 from daq.runs.stored import find_run, load_run
@@ -233,7 +235,10 @@ def flip_under_service(count, seed):
                 run_id = await lab.client.start(PLAN)
                 await lab.client.result(run_id)
             except (DmiError, TimeoutError):
-                raise DmiError(str(lab.service._alarms.active)) from None
+                run_id = None
+            await asyncio.sleep(1)
+            if (alarms := lab.heard.of(State)[-1].alarms) or not run_id:
+                raise DmiError(str(alarms))
             with lab.archive() as archive:
                 assert len(archive.points(run_id)) == len(replay(archive, run_id, lab.rig)) == 4
 

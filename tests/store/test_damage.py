@@ -50,6 +50,16 @@ async def test_nothing_is_announced_as_stored_in_a_deleted_file(tmp_path, name):
         assert (len(lab.heard.of(Point)), lab.heard.of(Result)) == (announced, [])
 
 
+async def test_a_file_that_mislays_a_new_run_says_what_to_do_and_takes_no_more(tmp_path):
+    async with open_lab(tmp_path) as lab:
+        run_id = await lab.start(after_points=1, **SHORT)
+        change(tmp_path / "dmi.db", "DELETE FROM datums")
+        message = (await lab.heard.event("storage_failed")).message
+        assert (run_id in message, "move the file away" in message) == (True, True)
+        await lab.heard.state("idle")
+        assert (await refusal(lab.client.start(SHORT)))[0] == "storage_failed"
+
+
 async def test_after_the_documented_restore_a_long_read_does_not_fail_a_run(tmp_path):
     with simulating(make_rig(), make_world()) as (rig, bench):
         async with serve(rig, make_site(tmp_path), bench):

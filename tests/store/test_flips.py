@@ -7,6 +7,7 @@ import uuid
 from contextlib import closing, suppress
 from datetime import UTC, datetime, timedelta, timezone
 from functools import cache
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -64,11 +65,12 @@ def sql(archive, statement):
 
 
 def test_bits_flipped_in_the_file():
-    assert set(flips.flip_database(12, seed=1)) == {flips.SAME, flips.NAMED}
+    """Each flip is judged as it is made. After the first ten it goes on until one has hit a record."""
+    assert flips.NAMED in islice(flips.flip_database(100, seed=1), 10, None)
 
 
 def test_bits_flipped_in_the_spool():
-    assert {flips.SAME, flips.NAMED} <= set(flips.flip_spool(6, seed=1))
+    assert flips.NAMED in islice(flips.flip_spool(100, seed=1), 4, None)
 
 
 def other_value(column, value):

@@ -81,6 +81,14 @@ def test_an_old_block_is_held_against_its_extremes_and_its_neighbour(tmp_path):
             list(archive.blocks(run.run_id))
 
 
+def test_an_old_record_that_makes_no_sense_is_a_plain_error(tmp_path):
+    settings = unpacked(tmp_path)
+    with closing(sqlite3.connect(tmp_path / "dmi.db")) as link, link:
+        link.execute("UPDATE results SET config = replace(config, 'wavelength_nm', 'wavelengtx_nm')")
+    with pytest.raises(Damaged, match="without a checksum cannot be used"):
+        everything(settings)
+
+
 @contextmanager
 def read_only(folder):
     """Root may write anywhere, so it is somebody else meanwhile."""
