@@ -5,24 +5,27 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from daq.errors import DmiError
 from daq.store.checksums import UNCHECKED
 from daq.store.schema import metadata
 
 
-def read_as_it_is(engine: sa.Engine) -> None:
+def read_as_it_is(engine: sa.Engine, name: str) -> None:
     """Each query is given stand-ins, under the tables' own names, that have what the tables lack."""
     with engine.connect() as connection:
         inspector = sa.inspect(connection)
         present = {
-            name: {column["name"] for column in inspector.get_columns(name)}
-            for name in inspector.get_table_names()
+            table: {column["name"] for column in inspector.get_columns(table)}
+            for table in inspector.get_table_names()
         }
     stand_ins = ", ".join(
-        _stand_in(engine.dialect, table, present.get(name)) for name, table in metadata.tables.items()
+        _stand_in(engine.dialect, table, present.get(table.name)) for table in metadata.tables.values()
     )
 
     @sa.event.listens_for(engine, "before_cursor_execute", retval=True)
     def _prefixed(_link: Any, _cursor: Any, statement: str, parameters: Any, *_: Any) -> tuple[str, Any]:
+        if statement.startswith(("INSERT", "UPDATE", "DELETE")):
+            raise DmiError(f"database {name} can only be read here; work on a copy that can be written to")
         return f"WITH {stand_ins} {statement}" if statement.startswith("SELECT") else statement, parameters
 
 

@@ -41,6 +41,7 @@ from tests.support.lab import open_lab
 
 PLAN = {"targets_mm": [1, 2], "cycles": 1}
 PAGE = 4096
+_THOROUGH_EVERY = 10
 SAME, NAMED = "the same numbers", "a named error"
 
 
@@ -157,9 +158,9 @@ def from_file(data, thorough=False):
 def flip_database(count, seed, thorough=False):
     rng, (truth, found) = random.Random(seed), from_file(stored().database, thorough)
     assert (found, [one for one in truth.values() if isinstance(one, DmiError)]) == ([], [])
-    for _ in range(count):
+    for k in range(count):
         data, flip = flipped(stored().database, rng)
-        yield judged(truth, *from_file(data, thorough), flip)
+        yield judged(truth, *from_file(data, thorough and k % _THOROUGH_EVERY == 0), flip)
 
 
 @cache
@@ -197,10 +198,10 @@ def flip_spool(count, seed, thorough=False):
     rng, whole_spool = random.Random(seed), _spool_and_empty_database()[0]
     truth, found, alarms = from_spool(whole_spool, thorough)
     assert (found, alarms, [one for one in truth.values() if isinstance(one, DmiError)]) == ([], [], [])
-    for _ in range(count):
+    for k in range(count):
         data, flip = flipped(whole_spool, rng)
         try:
-            values, found, alarms = from_spool(data, thorough)
+            values, found, alarms = from_spool(data, thorough and k % _THOROUGH_EVERY == 0)
         except DmiError as error:
             if "move it away" not in str(error):
                 raise

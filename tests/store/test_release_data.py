@@ -117,6 +117,8 @@ def test_a_closed_database_opens_in_a_read_only_folder(tmp_path, schema):
         settings = unpacked(name, schema)
         with read_only(Path(name)):
             assert everything(settings) == truth
+            with open_archive(settings) as archive, pytest.raises(DmiError, match=r"only be read|readonly"):
+                archive.database.write([Write("checkpoints", {"run_id": "r", "state": {}})])
         assert [path.name for path in Path(name).iterdir()] == ["dmi.db"]
 
 
