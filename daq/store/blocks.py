@@ -6,6 +6,7 @@ import numpy as np
 import sqlalchemy as sa
 
 from daq.errors import DmiError
+from daq.metrology.cyclic import Cyclic
 from daq.store import codec
 from daq.store import schema as t
 from daq.store.checksums import UNREADABLE
@@ -88,7 +89,16 @@ def _agrees_with_itself(block: Block, row: Row) -> bool:
     if row["min_mm"] is None or row["max_mm"] is None:
         return row["min_mm"] == row["max_mm"] and bool(np.isnan(good_mm).all())
     found_mm = [np.fmin.reduce(good_mm), np.fmax.reduce(good_mm)]
-    return bool(np.allclose(found_mm, [row["min_mm"], row["max_mm"]], rtol=0, atol=_AGREED_MM))
+    allowed_mm = _AGREED_MM + max(_cyclic_swing_mm(span, block.counts_per_cycle) for span in block.spans)
+    return bool(np.allclose(found_mm, [row["min_mm"], row["max_mm"]], rtol=0, atol=allowed_mm))
+
+
+def _cyclic_swing_mm(span: Span, counts_per_cycle: int) -> float:
+    """The stored extremes are those of the extreme counts, which a large cyclic correction can move inwards."""
+    if not span.cyclic or span.mm_per_count is None:
+        return 0.0
+    error = Cyclic(*span.cyclic)
+    return 2 * (error.first_cycles + error.second_cycles) * abs(span.mm_per_count) * counts_per_cycle
 
 
 def _follows(before: Block, block: Block) -> bool:

@@ -3,6 +3,7 @@
 import math
 import sqlite3
 import struct
+import subprocess
 import uuid
 from contextlib import closing, suppress
 from datetime import UTC, datetime, timedelta, timezone
@@ -28,6 +29,7 @@ from daq.store.queries import Archive
 from daq.store.records import Write
 from tests.store import flips
 from tests.support.processes import dmi
+from tests.support.servers import program
 
 NOW = datetime(2026, 3, 1, tzinfo=UTC)
 BOTH = pytest.mark.parametrize("archive", ["sqlite", "postgresql"], indirect=True)
@@ -134,6 +136,14 @@ def test_what_a_database_changes_on_the_way_is_no_damage(archive):
     archive.database.write([*writes, Write("blocks", key | block), Write("holds", key | hold)])
     inspection = inspect_database(archive.database)
     assert (list(inspection), inspection.checked > 150, inspection.unchecked) == ([], True, 0)
+
+
+def test_a_dump_of_the_server_is_restored_whole(postgres):
+    url, source = postgres.new_database(), postgres.url(on_server(postgres))
+    dump = subprocess.run([program("pg_dump"), "-Fc", source], check=True, capture_output=True).stdout
+    subprocess.run([program("pg_restore"), "-d", url], check=True, input=dump)
+    with closing(Database(DatabaseSettings(url=url))) as database:
+        assert (list(inspection := inspect_database(database)), inspection.checked > 150) == ([], True)
 
 
 @BOTH
