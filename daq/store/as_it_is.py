@@ -10,7 +10,7 @@ from daq.store.checksums import UNCHECKED
 from daq.store.schema import metadata
 
 
-def read_as_it_is(engine: sa.Engine, name: str) -> None:
+def read_as_it_is(engine: sa.Engine) -> None:
     """Each query is given stand-ins, under the tables' own names, that have what the tables lack."""
     with engine.connect() as connection:
         inspector = sa.inspect(connection)
@@ -25,7 +25,9 @@ def read_as_it_is(engine: sa.Engine, name: str) -> None:
     @sa.event.listens_for(engine, "before_cursor_execute", retval=True)
     def _prefixed(_link: Any, _cursor: Any, statement: str, parameters: Any, *_: Any) -> tuple[str, Any]:
         if statement.startswith(("INSERT", "UPDATE", "DELETE")):
-            raise DmiError(f"database {name} can only be read here; work on a copy that can be written to")
+            raise DmiError(
+                f"database {engine.url.database} can only be read here; work on a copy that can be written to"
+            )
         return f"WITH {stand_ins} {statement}" if statement.startswith("SELECT") else statement, parameters
 
 

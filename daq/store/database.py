@@ -121,7 +121,7 @@ class Database:
             if create or found is None or not _is_read_only(error):
                 raise
             with self.plain_errors():
-                read_as_it_is(self.engine, self.name)
+                read_as_it_is(self.engine)
 
     def let_readers_in(self) -> None:
         """A restored copy of an SQLite file is in a mode in which any long read locks the writer out."""

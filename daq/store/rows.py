@@ -55,7 +55,7 @@ def some(
     form = form_of(table)
     try:
         return [
-            _checked(database, table, row, match)
+            _checked(table, row, match, database)
             for row in fetched(database, select(*form.selected, table.c.checksum))
         ]
     except Malformed:
@@ -155,7 +155,7 @@ def _require(part: Row, found: int) -> None:
 
 
 def _checked(
-    database: Database, table: sa.Table, stored: Sequence[Any], match: Mapping[str, Any]
+    table: sa.Table, stored: Sequence[Any], match: Mapping[str, Any], database: Database
 ) -> Row | Damage:
     form, checksum = form_of(table), stored[-1]
     try:
@@ -197,7 +197,7 @@ def _one_by_one(
         except Malformed:
             rows = []
         items.append(
-            _checked(database, table, rows[0], {**key, **match})
+            _checked(table, rows[0], {**key, **match}, database)
             if rows
             else Damage.of(table.name, {**key, **match})
         )
