@@ -40,7 +40,7 @@ class Verdict:
     reason: str | None = None
     struck: list[str] = field(default_factory=list)
     errors_nm: dict[str, list[float]] = field(default_factory=dict)
-    """Of the kept points, by `right`, `flagged`, `doubted`, `below_drift_limit`, `in_failed_run` and `wrong`."""
+    """Of the kept points, by `right`, `flagged`, `doubted`, `below_limits`, `in_failed_run` and `wrong`."""
     set_aside: int = 0
     announced: int = 0
     moves: int = 0
@@ -114,11 +114,17 @@ def _grade(evidence: Evidence, point: MeasuredPoint, error_nm: float) -> str:
         return "flagged"
     if excuses & _doubts(evidence):
         return "doubted"
-    if setting.limits != "tight" and any(mishap.kind == "tracker_drift" for mishap in mishaps):
-        air_mm = evidence.rig.geometry.dead_path_mm + point.target_mm
-        if abs(error_nm) <= RIGHT_NM + evidence.rig.limits.refractometer_ppm * air_mm:
-            return "below_drift_limit"
+    if setting.limits != "tight" and abs(error_nm) <= RIGHT_NM + _let_pass_nm(evidence, point):
+        return "below_limits"
     return "in_failed_run" if evidence.stored.run and evidence.stored.run.outcome == "failed" else "wrong"
+
+
+def _let_pass_nm(evidence: Evidence, point: MeasuredPoint) -> float:
+    """What the rig's default limits allow with no alarm, for the causes that this trial has."""
+    rig, kinds = evidence.rig, {strike.mishap.kind for strike in evidence.diary.strikes}
+    outruns_sensors = evidence.trial.setting.weather == "quick" or "room_step" in kinds
+    drift_nm = rig.limits.refractometer_ppm * (rig.geometry.dead_path_mm + point.target_mm)
+    return outruns_sensors * rig.defaults.steady_nm / 20 + ("tracker_drift" in kinds) * drift_nm
 
 
 def _doubts(evidence: Evidence) -> set[str]:

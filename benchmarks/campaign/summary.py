@@ -8,7 +8,7 @@ from typing import Any
 
 from benchmarks.campaign.judge import RULES, Verdict
 
-_GRADES = ("right", "flagged", "doubted", "below_drift_limit", "in_failed_run", "wrong")
+_GRADES = ("right", "flagged", "doubted", "below_limits", "in_failed_run", "wrong")
 
 
 def summarise(seed: int, verdicts: Sequence[Verdict], duration_s: float) -> dict[str, Any]:
