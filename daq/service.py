@@ -31,6 +31,7 @@ from daq.store.database import Database
 from daq.store.queries import Archive
 from daq.store.writer import Writer
 from daq.tasks import race, running
+from daq.upkeep.growth import StorageGauge
 
 _HEARTBEAT_S = 1.0
 _FIRST_SAMPLES_S = 3.0
@@ -49,6 +50,7 @@ class Service:
         self._database = Database(site.database)
         self._writer = Writer(self._database, rig.name, self._alarms)
         self._logbook = Logbook(rig, new_id(), self._clock, self._alarms, self._writer)
+        self._gauge = StorageGauge(self._database, lambda: self._logbook.run_id)
         self._outbox = Outbox(rig.name)
         self._station = Station(rig, self._alarms)
         self._conductor = Conductor(self._station, self._logbook, self._clock, self._outbox)
@@ -69,6 +71,7 @@ class Service:
         stack.callback(self._database.close)
         await self._writer.open()
         stack.push_async_callback(self._writer.close)
+        await stack.enter_async_context(self._gauge.measuring())
         witness = Witness(self._on_oversize, self._on_broker_failure)
         if self.mqtt.embedded:
             self.mqtt = await stack.enter_async_context(link.network.embedded_broker(self.mqtt, witness))
@@ -130,7 +133,9 @@ class Service:
             environment = telemetry.environment(self._station, self._clock)
             position = telemetry.position(self._station, self._clock)
             self._outbox.telemetry("environment", environment)
-            self._outbox.telemetry("health", telemetry.health(self._station))
+            self._outbox.telemetry(
+                "health", telemetry.health(self._station) | {"storage": self._gauge.figures}
+            )
             if self._station.laser.latest is None:
                 self._outbox.telemetry("position", position)
             if self._logbook.run_id is None:

@@ -109,6 +109,9 @@ class Health(Message):
 
     time: datetime = Field(description="By the clock that `expires_at` is compared with")
     connected: dict[str, bool] = Field(description="For each instrument, whether it answers")
+    storage: dict[str, Any] | None = Field(
+        None, description="The database's size, its growth and the days left"
+    )
 
 
 class Point(Message):
