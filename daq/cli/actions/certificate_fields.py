@@ -40,7 +40,7 @@ def given_fields(fields: Sequence[str] | None, output: Path) -> dict[str, str]:
 
 
 def write_certificate(
-    report: "Report", answers: dict[str, str], path: Path, database: "DatabaseSettings | None" = None
+    report: "Report", answers: dict[str, str], path: Path, database: "DatabaseSettings"
 ) -> None:
     """Asks for what is missing, if there is a terminal. The run is held in `database` before the file appears."""
     from daq.files.output import replacing
@@ -57,7 +57,7 @@ def write_certificate(
     with replacing(path) as scratch:
         scratch.write_bytes(data)
         run_id, number = report.result["run_id"], number_of(report, answers)
-        if database and (warning := hold_for_certificate(database, run_id, number)):
+        if warning := hold_for_certificate(database, run_id, number):
             note(f"WARNING: {warning}")
 
 

@@ -111,7 +111,7 @@ def report(
         with opened(place, source, revision) as (archive, stored):
             model = report_of_run(archive, stored, place.site.lab)
     if suffix == ".xml":
-        write_certificate(model, answers, output)
+        write_certificate(model, answers, output, place.site.database)
     else:
         save_report(model, output)
     print(f"Wrote {output}")

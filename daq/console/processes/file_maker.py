@@ -13,18 +13,21 @@ from daq.errors import DmiError
 from daq.exports.files import write_export
 from daq.priority import give_way
 from daq.reports.certificate.document import render_dcc
-from daq.reports.certificate.fields import MissingFields
+from daq.reports.certificate.fields import MissingFields, number_of
 from daq.reports.files import write_report
 from daq.reports.sources import report_of_run
 from daq.runs.stored import load_run
 from daq.store.queries import open_archive
+from daq.upkeep.holds import hold_for_certificate
 
 
 def _write(site: Site, run_id: str, what: str, answers: dict[str, str], path: Path) -> None:
     with open_archive(site.database) as archive:
         stored = load_run(archive, archive.run(run_id))
         if path.suffix == ".xml":
-            path.write_bytes(render_dcc(report_of_run(archive, stored, site.lab), answers))
+            path.write_bytes(render_dcc(report := report_of_run(archive, stored, site.lab), answers))
+            if warning := hold_for_certificate(site.database, run_id, number_of(report, answers)):
+                print(f"WARNING: {warning}", file=sys.stderr)
         elif what == "report":
             write_report(archive, stored, site.lab, path)
         else:
