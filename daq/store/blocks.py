@@ -40,6 +40,7 @@ def blocks_holding(database: Database, run_id: str, numbers: range) -> Iterator[
     except Damaged:
         require_unpruned(database, run_id)  # it may have begun meanwhile
         raise
+    require_unpruned(database, run_id)  # a run of an earlier schema has no tally to show it
 
 
 def _rows(database: Database, run_id: str, numbers: range) -> Iterator[Row]:

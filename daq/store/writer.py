@@ -121,7 +121,8 @@ class Writer:
             if full := is_disk_full(error):
                 self._sink.space.release()
                 self._short = True
-            self._notify("disk_full" if full else "storage_failed", str(error))
+            message = f"{error}; {self._sink.space.advice}" if full else str(error)
+            self._notify("disk_full" if full else "storage_failed", message)
             return error
         if self._failures:
             self._notify("storage_failed", None)

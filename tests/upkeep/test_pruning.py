@@ -141,8 +141,11 @@ def test_pruning_that_is_cut_short_leaves_a_whole_run_or_a_pruned_one(database, 
     assert (blocks_by_run(database), sql(database, "SELECT samples FROM prunings")) == ({}, [(10_000,)])
 
 
-def test_a_reader_that_began_before_the_pruning_does_not_end_as_if_the_run_did(sqlite):
+@pytest.mark.parametrize("tallied", [True, False], ids=["today's", "the release's"])
+def test_a_reader_that_began_before_the_pruning_does_not_end_as_if_the_run_did(sqlite, tallied):
     add_run(sqlite, "a", blocks=40)
+    if not tallied:
+        sql(sqlite, "DELETE FROM tallies")
     next(blocks := Archive(sqlite).blocks("a"))
     prune_samples(sqlite, *planned(sqlite))
     with pytest.raises(Pruned):
