@@ -26,7 +26,7 @@ EXPLAINS = {
     "room_step": {"room_changing", "room_out_of_limits", "refractometer_disagrees", "air_changed_suddenly"},
 }
 """The alarms that explain a wrong point, in a trial in which this fault has struck."""
-_MISCOUNTS = {"count_slipped", "lost_cycle_possible"}
+_MISCOUNTS = {"count_slipped", "lost_cycle_possible", "datum_shifted"}
 _PLANNED_POINTS = {"both": 2, "up": 1, "down": 1}
 _STREAM_KINDS = (*LINE_KINDS, "dropped_lines", "board_reset")
 

@@ -19,6 +19,7 @@ def check_run(
     evidence = Evidence(rig, readings, values_nm)
     return [
         *counting.lost_cycles(evidence),
+        *counting.first_reading(evidence),
         *counting.datums(evidence),
         *inputs.implausible_inputs(evidence),
         *regression.follows_correction(evidence, expanded_nm),

@@ -1,6 +1,7 @@
 """Doubts about the laser's count: cycles lost unnoticed, and a new datum after a loss that was noticed."""
 
 import math
+from bisect import bisect
 from collections.abc import Iterator
 from itertools import groupby
 
@@ -27,6 +28,7 @@ _MANY = (
 _MOST_NUMBERS = 2_000_000
 _TRIED = 200
 _ANY_OFFSET_NM = 1e6
+_OFFSET_SCATTERS = 6
 
 
 def lost_cycles(evidence: Evidence) -> Iterator[Doubt]:
@@ -63,6 +65,24 @@ def _few(evidence: Evidence, possible: list[Slip]) -> Doubt:
 def _by_datum(evidence: Evidence) -> Iterator[list[Point]]:
     for _, readings in groupby(evidence.readings, key=lambda one: one.datum):
         yield [Point(one.target_mm, one.cycle, one.direction, one.deviation_nm) for one in readings]
+
+
+def first_reading(evidence: Evidence) -> Iterator[Doubt]:
+    """A cycle that is lost between the zeroing and the first reading shifts all alike, so no repeat shows it."""
+    if not evidence.repeats.dof:
+        return
+    cycle_nm = evidence.rig.laser.period_nm
+    firsts_nm: dict[int, float] = {}
+    for number, place in enumerate(evidence.places):
+        if place == evidence.places[0]:
+            firsts_nm.setdefault(bisect(evidence.joins, number), float(evidence.deviations_nm[number]))
+    offset_nm = max(firsts_nm.values(), key=abs)
+    if abs(offset_nm) > max(cycle_nm / 2, _OFFSET_SCATTERS * math.sqrt(evidence.repeats.variance)):
+        message = (
+            f"On coming back to where it had just been zeroed, the laser read {offset_nm:+.0f} nm. It may have "
+            "lost count. That shifts all deviations from this zero alike, and so a compensation table too."
+        )
+        yield Doubt("datum_shifted", message)
 
 
 def datums(evidence: Evidence) -> Iterator[Doubt]:

@@ -183,3 +183,11 @@ def test_two_datums_that_nothing_ties_void_what_spans_them():
     result = made_run(**run, specification={"E_nm": 15_000, "B_nm": 15_000}).result()
     assert doubt(result, "two_datums")["effect"] == "voids"
     assert (decision(result, "E_nm"), decision(result, "B_nm")) == ("undecided", "pass")
+
+
+@pytest.mark.parametrize(
+    ("cycles", "scatter_nm", "found"), [(1, 8, True), (-3, 8, True), (0, 8, False), (0, 900, False)]
+)
+def test_a_cycle_that_is_lost_before_the_first_reading_is_noted(cycles, scatter_nm, found):
+    result = made_run(misread=lambda i: cycles * CYCLE_NM, scatter_nm=scatter_nm).result()
+    assert ("datum_shifted" in codes(result)) == found
