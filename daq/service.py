@@ -95,6 +95,7 @@ class Service:
         self._alarms.emit("info", "service_started", f"rig {self.rig.name} is ready")
         self._station.announce_cautions()
         systemd.notify("READY=1")
+        takeover.online.set()
 
     async def _open_instruments(self, stack: AsyncExitStack) -> None:
         stack.push_async_callback(self._station.close)

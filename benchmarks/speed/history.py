@@ -53,8 +53,12 @@ def multiply(path: Path, points: int, others: int) -> int:
 
 
 def _other_commands() -> dict[str, str]:
-    """Every other one is a refusal."""
-    return {"reply": "json_set(reply, '$.id', 'copy-' || k || '-' || seq)", "accepted": "k % 2"}
+    """Each has an id and a time of its own, and every other one is a refusal."""
+    return {
+        "reply": "json_set(reply, '$.id', 'copy-' || k || '-' || seq)",
+        "time": "strftime('%Y-%m-%d %H:%M:%f', time, -k || ' seconds')",
+        "accepted": "k % 2",
+    }
 
 
 def _copy(link: sqlite3.Connection, table: str, copies: int, **changes: str) -> None:

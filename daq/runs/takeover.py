@@ -32,6 +32,8 @@ class Takeover:
     ) -> None:
         self.settled = asyncio.Event()
         """Set when the service need wait no longer."""
+        self.online = asyncio.Event()
+        """For the service to set. Long reading would slow its last steps, and waits for this."""
         self._archive = Archive(database)
         self._writer = writer
         self._logbook = logbook
@@ -72,8 +74,7 @@ class Takeover:
         """A long run that already has its result is read only when somebody resumes it."""
         if not await asyncio.to_thread(last.is_short):
             self.settled.set()
-            if last.run.outcome:
-                await last.wanted.wait()
+            await (last.wanted if last.run.outcome else self.online).wait()
             _log.info("reading run %s back from the database", last.run.run_id)
         await last.finish(self._conductor.publish_earlier)
 
@@ -85,7 +86,7 @@ class Takeover:
                 if run_id != last_id:
                     await self._patiently(partial(self._close, run_id), f"run {run_id} cannot be closed")
 
-        await self.settled.wait()
+        await self.online.wait()
         await self._patiently(close_all, "the earlier runs cannot be listed")
 
     async def _close(self, run_id: str) -> None:

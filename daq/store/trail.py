@@ -3,6 +3,7 @@
 import heapq
 from collections.abc import Iterator
 from datetime import UTC, datetime
+from itertools import islice
 from typing import Any
 
 import sqlalchemy as sa
@@ -11,22 +12,23 @@ from daq.store import schema as t
 from daq.store.damage import Damage
 from daq.store.queries import LIVE, Archive
 from daq.store.records import Run
-from daq.store.rows import Row, each, fetched, some
+from daq.store.rows import Row, each, fetched
 
 SHUTDOWN, LEFT_OUT, REPROCESS = "shutdown", "left_out", "reprocess"
 """The names of entries that are no MQTT command."""
 
 Item = dict[str, Any] | Damage
 _C = t.commands.c
+_ORDER = (_C.time, _C.boot_id, _C.seq)
 _EVER = datetime(1, 1, 2, tzinfo=UTC)
 
 
 def replies(archive: Archive, rig: str, limit: int) -> tuple[list[tuple[str, dict[str, Any]]], int]:
     """The latest accepted commands with their replies, the oldest first, and how many among them are damaged."""
     where = _C.accepted.is_not(False), _C.name != SHUTDOWN
-    found = some(archive.database, t.commands, {"rig": rig}, *where, order=[_C.time.desc()], limit=limit)
-    kept = [(row["name"], row["reply"]) for row in reversed(found) if isinstance(row, Row)]
-    return kept, len(found) - len(kept)
+    found = each(archive.database, _ORDER, {"rig": rig}, *where, size=min(limit, 1000), backwards=True)
+    items = [(row["name"], row["reply"]) if isinstance(row, Row) else None for row in islice(found, limit)]
+    return [item for item in reversed(items) if item], items.count(None)
 
 
 def entries(
@@ -63,8 +65,7 @@ def _commands(
         where.append(
             (_C.time <= run.ended_at) | (_C.boot_id == run.boot_id) if died else _C.time <= run.ended_at
         )
-    order, start = [_C.time, _C.boot_id, _C.seq], (since, "", -1)
-    for row in each(archive.database, order, {"rig": rig}, *where, start=start):
+    for row in each(archive.database, _ORDER, {"rig": rig}, *where, start=(since, "", -1)):
         if isinstance(row, Damage):
             yield row
             continue
