@@ -1,6 +1,7 @@
 """Compares every stored sample of a live run with what the phasemeter sent, and its position with the truth."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import sqlalchemy as sa
@@ -64,9 +65,9 @@ def _sequence_of(block: Block, log: Log, near: int) -> int:
 def _disk_bytes(archive: Archive) -> int:
     """With readings, points and indexes. PostgreSQL's own catalogue and its write-ahead log are left out."""
     if path := archive.database.path:
-        return sum(
-            one.stat().st_size for one in path.parent.glob(f"{path.name}*") if one.suffix != ".reserve"
-        )
+        log = Path(f"{path}-wal")
+        # The log ends in a reserve of zeros.
+        return path.stat().st_size + (len(log.read_bytes().rstrip(b"\0")) if log.exists() else 0)
     with archive.database.connect() as connection:
         query = "SELECT sum(pg_total_relation_size(relid)) FROM pg_stat_user_tables"
         return int(connection.scalar(sa.text(query)))

@@ -7,13 +7,13 @@ from typing import Any
 from pydantic import BaseModel
 
 from daq.acquisition.station import Station
+from daq.config.load import Drivers
 from daq.config.rig import LASER, STAGE, Air, Instrument, Member, Rig, Scale, Sensor
 from daq.config.unconnected import Machine
 from daq.runs.catch_up import CatchUp
 from daq.runs.states import Refused
 from daq.store.records import Run
 from drivers.links.causes import LINE_SETTINGS
-from drivers.registry import Role, driver_names, load_driver
 
 _MEASURING = ("air", "probes", "geometry", "loop", "scale", "refractometer", "axes")
 _FREE = {
@@ -40,7 +40,7 @@ class Interrupted:
         """Links and the rig's limits may have changed, but nothing that decides what moves or what is read."""
         then, now = Rig.model_validate(self.run.config), station.rig
         changed = [name for name in _MEASURING if _bare(getattr(then, name)) != _bare(getattr(now, name))]
-        changed += _changed_instruments(then, now)
+        changed += _changed_instruments(then, now, station.drivers)
         changed += [
             f"the instrument {name}"
             for name, identity in station.identities().items()
@@ -59,18 +59,18 @@ class Interrupted:
             raise Refused("rig_changed", f"{', '.join(changed)} changed since run {self.run.run_id} began")
 
 
-def _changed_instruments(then: Rig, now: Rig) -> Iterator[str]:
-    sections: dict[str, tuple[Role, Instrument, Instrument]] = {
-        LASER: ("laser", then.laser, now.laser),
-        STAGE: ("stage", then.stage, now.stage),
+def _changed_instruments(then: Rig, now: Rig, drivers: Drivers) -> Iterator[str]:
+    sections: dict[str, tuple[object, Instrument, Instrument]] = {
+        LASER: (drivers.laser, then.laser, now.laser),
+        STAGE: (drivers.stage, then.stage, now.stage),
         **{
-            f"instruments.{name}": ("sensor", old, now.instruments[name])
+            f"instruments.{name}": (drivers.sensors[name], old, now.instruments[name])
             for name, old in then.instruments.items()
             if name in now.instruments
         },
     }
-    for place, (role, old, new) in sections.items():
-        before, after = _in_force(role, old), _in_force(role, new)
+    for place, (driver, old, new) in sections.items():
+        before, after = _in_force(driver, old), _in_force(driver, new)
         # Naming the work system that the machine was in anyway is a step of upgrading.
         free = _FREE | ({"work_system"} if before.get("work_system") is None else set())
         yield from (
@@ -78,13 +78,11 @@ def _changed_instruments(then: Rig, now: Rig) -> Iterator[str]:
         )
 
 
-def _in_force(role: Role, section: Instrument) -> dict[str, Any]:
-    """With the driver's defaults, so that writing one out is no change."""
+def _in_force(driver: object, section: Instrument) -> dict[str, Any]:
+    """With the driver's defaults, so that writing one out is no change. A stage with no connection is a `Machine`."""
     own = section.model_dump() | {"cyclic": getattr(section, "cyclic_error", None)}
-    if section.driver not in driver_names(role):
-        return {key: field.default for key, field in Machine.model_fields.items()} | own
-    driver: Any = load_driver(role, section.driver)
-    return {key: field.default for key, field in driver.Settings.model_fields.items()} | own
+    settings: type[BaseModel] = getattr(driver, "Settings", Machine)
+    return {key: field.default for key, field in settings.model_fields.items()} | own
 
 
 def _settings(described: Mapping[str, str]) -> dict[str, str]:

@@ -29,10 +29,6 @@ from tests.support.processes import environment, write_rig
 from tests.support.publisher import publishing
 from tests.support.stalls import calm_world, crawling_rig, resuming
 
-NOT_YET_MENDED = {
-    "Connection.secret < daq/mqtt/link.py",  # the broker's password file is read for each connection
-    "daq/runs/recovery.py: _in_force",  # the installed drivers are listed when a stored run is resumed
-}
 SHORT_RUN = {"targets_mm": [0.02, 0.04], "cycles": 1, "overrun_mm": 0.02}
 OTHER_KINDS = [
     {"kind": "drift", "position_mm": 0.1, "duration_s": 600},
@@ -139,7 +135,7 @@ async def test_no_call_on_the_loop_can_block_in_a_whole_service(used_folder, mos
     reached = {"Supervisor._reconnect", "Subscription.__init__", "open_link", "Axis.stop", "Tap.note"}
     assert reached <= set(report["called"])
     found = report["found"].items()
-    assert [one for one in found if not any(known in one[0] for known in NOT_YET_MENDED)] == []
+    assert list(found) == []
 
 
 def test_the_spy_sees_each_kind_of_blocking_call(tmp_path, monkeypatch):

@@ -86,7 +86,7 @@ class RunScreen:
 
     def _refresh_progress(self, state: State | None, points: RunPoints) -> None:
         texts = [NOT_GIVEN] * len(self._figures)
-        if state and state.run_id:
+        if state and state.points_total:
             self._bar.set_value(state.progress or 0)
             last_nm = points.last.deviation_nm if points.last else None
             texts = [
