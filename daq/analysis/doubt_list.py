@@ -19,8 +19,8 @@ _ALARMS = {
 }
 _UNCHECKED = Doubt(
     "earlier_release",
-    "An earlier release gave this verdict, with fewer terms in its uncertainty and fewer checks. "
-    "`dmi reprocess` judges it by today's rules.",
+    "An earlier release gave this result, with fewer terms in its uncertainty and fewer checks. Where its Monte Carlo "
+    "interval reaches further than its U, that is shown as U. `dmi reprocess` judges it by today's rules.",
 )
 _NAMED = 2
 _WEIGH = "`dmi reprocess` finds how much that matters."
@@ -71,7 +71,7 @@ def as_judged_today(result: Mapping[str, Any]) -> Mapping[str, Any]:
         return result
     budget, unweighed = result.get("uncertainty"), list(_unweighed(result))
     lacking = [one for one in budget_doubts(budget or {}) if one.code == NOT_EVALUATED]
-    unchecked = [_UNCHECKED] if result.get("verdict") else []
+    unchecked = [_UNCHECKED] if budget or result.get("verdict") else []
     today = {**result, "doubts": [asdict(one) for one in (*unweighed, *lacking, *unchecked)]}
     if budget:
         intervals = (budget.get("monte_carlo") or {}).get("intervals", {})

@@ -22,6 +22,8 @@ from daq.views.thinning import Pair, Thinned
 
 _CORRECTIONS = ("dead_path_nm", "loop_nm", "scale_nm")
 
+NO_DIGEST = "None, because"
+
 
 def report_of_file(path: Path, lab: Lab | None = None) -> Report:
     result, points = evaluate_file(path)
@@ -48,7 +50,7 @@ def _digest(archive: Archive, run_id: str) -> str:
     try:
         return raw_digest(archive, run_id)
     except (Damaged, Pruned) as error:
-        return f"None, because {str(error).partition(';')[0]}."
+        return f"{NO_DIGEST} {str(error).partition(';')[0]}."
 
 
 def with_points(report: Report, stored: StoredRun) -> Report:

@@ -49,6 +49,7 @@ def reprocess(
     then = Rig.model_validate(run.config)
     rig = rig or then
     _require_same_axes(then, rig)
+    archive.database.upgrade()
     key: dict[str, Any] = {"run_id": run_id, "revision": archive.next_revision(run_id)}
     points = _stored_in_passing(archive, key, each_replayed(archive, run_id, rig))
     document = result_document(run, rig, key["revision"], stored_history(archive, run, points, rig))

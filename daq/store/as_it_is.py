@@ -1,6 +1,7 @@
-"""Lets today's queries read a database of an earlier schema that cannot be upgraded, because it is read-only."""
+"""Lets today's queries read a database of an earlier schema without upgrading it."""
 
 import sqlite3
+from collections.abc import Callable
 from typing import Any
 
 import sqlalchemy as sa
@@ -10,8 +11,11 @@ from daq.store.checksums import UNCHECKED
 from daq.store.schema import metadata
 
 
-def read_as_it_is(engine: sa.Engine) -> None:
-    """Each query is given stand-ins, under the tables' own names, that have what the tables lack."""
+def read_as_it_is(engine: sa.Engine) -> Callable[[], None]:
+    """Each query is given stand-ins, under the tables' own names, that have what the tables lack.
+
+    Returns what ends that.
+    """
     with engine.connect() as connection:
         inspector = sa.inspect(connection)
         present = {
@@ -25,10 +29,10 @@ def read_as_it_is(engine: sa.Engine) -> None:
     @sa.event.listens_for(engine, "before_cursor_execute", retval=True)
     def _prefixed(_link: Any, _cursor: Any, statement: str, parameters: Any, *_: Any) -> tuple[str, Any]:
         if statement.startswith(("INSERT", "UPDATE", "DELETE")):
-            raise DmiError(
-                f"database {engine.url.database} can only be read here; work on a copy that can be written to"
-            )
+            raise DmiError(f"database {engine.url.database} has an earlier schema, and is only being read")
         return f"WITH {stand_ins} {statement}" if statement.startswith("SELECT") else statement, parameters
+
+    return lambda: sa.event.remove(engine, "before_cursor_execute", _prefixed)
 
 
 def _stand_in(dialect: sa.Dialect, table: sa.Table, present: set[str] | None) -> str:

@@ -6,7 +6,7 @@ import re
 import sqlite3
 import threading
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -40,6 +40,7 @@ CURE = (
 )
 _ALEMBIC = threading.Lock()
 """Alembic keeps its context in a global."""
+_EARLIER = {f"{number:04}" for number in range(1, int(REVISION))}
 
 
 class DatabaseError(DmiError):
@@ -70,6 +71,7 @@ class Database:
             json_serializer=json_text,
             json_deserializer=self._from_json,
         )
+        self._end_stand_ins: Callable[[], None] | None = None
         self.tallies = Tallies()
         self.gave_unchecked = False
         """Whether a row without a checksum has been read."""
@@ -99,9 +101,9 @@ class Database:
             raise DatabaseError(f"database {self.name}: {cause}") from origin
 
     def prepare(self, create: bool) -> None:
-        """Upgrade if need be. A database of a newer version, or of another program, is refused untouched.
+        """A database of a newer version, or of another program, is refused untouched.
 
-        Without `create`, one that is read-only is read as it is.
+        Without `create`, an earlier schema is read as it is, since a backup is the way back from an upgrade.
         """
         if self.path and not self.path.exists():
             if not create:
@@ -109,19 +111,32 @@ class Database:
             self.path.parent.mkdir(parents=True, exist_ok=True)
         if self.path and not create:
             self._open_without_log(self.path)
-        found = None
-        try:
-            with self.connect() as connection:
-                if (found := _revision(connection)) == REVISION:
-                    return
-                if found is None and not create:
-                    raise InputError(f"database {self.name} holds no dmi-daq tables")
+        with self.connect() as connection:
+            if (found := _revision(connection)) == REVISION:
+                return
+            if found is None and not create:
+                raise InputError(f"database {self.name} holds no dmi-daq tables")
+            if create or found not in _EARLIER:
                 self._migrate(connection, found)
+                return
+        with self.plain_errors():
+            self._end_stand_ins = read_as_it_is(self.engine)
+
+    def upgrade(self) -> None:
+        """Before writing to a database that is being read as it is."""
+        if not self._end_stand_ins:
+            return
+        self._end_stand_ins()
+        try:
+            self.prepare(create=True)
         except DatabaseError as error:
-            if create or found is None or not _is_read_only(error):
-                raise
-            with self.plain_errors():
-                read_as_it_is(self.engine)
+            self.prepare(create=False)
+            if _is_read_only(error):
+                raise DmiError(
+                    f"database {self.name} can only be read here; work on a copy that can be written to"
+                ) from None
+            raise
+        self._end_stand_ins = None
 
     def let_readers_in(self) -> None:
         """A restored copy of an SQLite file is in a mode in which any long read locks the writer out."""
@@ -129,6 +144,7 @@ class Database:
             connection.exec_driver_sql("PRAGMA journal_mode = WAL")
 
     def write(self, batch: Sequence[Write]) -> None:
+        self.upgrade()
         with self.tallies.added_to(batch) as whole, self.connect() as connection:
             apply(connection, whole)
 

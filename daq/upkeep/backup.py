@@ -17,7 +17,6 @@ from daq.store.database import Database, DatabaseError
 from daq.store.space import RESERVE_BYTES
 from daq.upkeep.check import Findings, check
 from daq.upkeep.sizes import used_and_reusable
-from daq.upkeep.unchanged import open_unchanged
 
 _SQLITE_COMPANIONS = ("-wal", "-shm", "-journal")
 _MARGIN_BYTES = 5 * RESERVE_BYTES
@@ -36,7 +35,7 @@ class Backup:
 def back_up(database: Database, path: Path, overwrite: bool = False) -> Backup:
     """It opens the database, and changes no record in it."""
     _require_usable(database, path, overwrite)
-    open_unchanged(database)
+    database.prepare(create=False)
     part = path.with_name(f"{path.name}.{os.getpid()}.part")
     try:
         _remove(part)
@@ -109,8 +108,10 @@ def _not_copied(database: Database, part: Path, error: sqlite3.Error) -> BaseExc
     code = error.sqlite_errorcode & 0xFF
     if code == sqlite3.SQLITE_INTERRUPT:  # Ctrl-C came in the progress handler, and SQLite swallowed it
         return KeyboardInterrupt()
-    hint = "; run `dmi database check`" * (code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_CONSTRAINT))
-    return DmiError(f"database {database.name} cannot be copied to {part.parent}: {error}{hint}")
+    if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_CONSTRAINT):
+        cure = "run `dmi database check`; to keep it as it is, stop the service and copy the file"
+        return DmiError(f"database {database.name} is too damaged to be copied: {error}; {cure}")
+    return DmiError(f"database {database.name} cannot be copied to {part.absolute().parent}: {error}")
 
 
 def _dump_server(database: Database, part: Path) -> Findings:

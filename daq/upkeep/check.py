@@ -10,7 +10,6 @@ from daq.store.damage import Damage
 from daq.store.database import Database, Malformed
 from daq.store.inspection import inspect_database
 from daq.store.schema import metadata
-from daq.upkeep.unchanged import open_unchanged
 
 LISTED = 10_000
 """Further damage is only counted, so that memory stays bounded."""
@@ -84,7 +83,7 @@ def check(database: Database, on_damage: Callable[[Finding], None] = lambda _: N
 def _damage(database: Database, findings: Findings) -> Iterator[Damage]:
     inspection = inspect_database(database)
     try:
-        open_unchanged(database)
+        database.prepare(create=False)
         yield from inspection
         if database.path is None:
             yield from _server_structure(database, findings)

@@ -33,8 +33,8 @@ def deciding(database: Database) -> Iterator[sa.Connection]:
             connection.exec_driver_sql("BEGIN IMMEDIATE")
         else:
             connection.execute(sa.select(sa.func.pg_advisory_xact_lock(lock_key("pruning"))))
-        if not sa.inspect(connection).has_table(t.holds.name):  # it could not be upgraded
-            raise DatabaseError(f"database {database.name} is read-only")
+        if not sa.inspect(connection).has_table(t.holds.name):
+            raise DatabaseError(f"database {database.name} has an earlier schema, and is only being read")
         yield connection
 
 

@@ -163,3 +163,19 @@ def test_a_pruned_run_of_every_kind_keeps_its_report(tmp_path):
             for read in (overview, reprocess, lambda archive, run_id: list(archive.excerpts(run_id))):
                 with pytest.raises(Pruned):
                     read(archive, run.run_id)
+
+
+@pytest.mark.parametrize("schema", ["0001", "0002"])
+def test_reading_leaves_an_earlier_schema_as_it_is_and_writing_upgrades_it(tmp_path, schema):
+    """A backup is the way back from an upgrade."""
+
+    def stored_schema():
+        with closing(sqlite3.connect(tmp_path / "dmi.db")) as link:
+            return link.execute("SELECT version_num FROM alembic_version").fetchone()[0]
+
+    with open_archive(unpacked(tmp_path, schema)) as archive:
+        (run,) = archive.runs()
+        assert report_of_run(archive, load_run(archive, run)).points
+        assert stored_schema() == schema
+        assert reprocess(archive, run.run_id)["revision"] == 2
+        assert (stored_schema(), archive.runs()) == ("0003", [run])

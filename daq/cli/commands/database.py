@@ -118,6 +118,8 @@ def prune(
     # It does not give way to other programs, since the service may be waiting for its transaction.
     with _unopened(place) as store:
         store.prepare(create=False)
+        if yes:
+            store.upgrade()
         (action.trend if what is Prunable.TREND else action.samples)(Archive(store), request)
 
 
@@ -135,6 +137,7 @@ def hold(
 
     place = locate(rig_file, None, database)
     with open_archive(place.site.database) as archive:
+        archive.database.upgrade()
         run_id = find_run(archive, run_id, place.name).run_id
         if warning := put_hold(archive.database, run_id, reason):
             raise DmiError(f"the hold is noted, but {warning}")
@@ -177,6 +180,7 @@ def lift(
         raise InputError("give either a run or --damaged")
     place = locate(rig_file, None, database)
     with open_archive(place.site.database) as archive:
+        archive.database.upgrade()
         if run_id is None:
             print(f"Damaged holds removed: {lift_damaged(archive.database)}")
             return

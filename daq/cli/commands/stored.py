@@ -9,7 +9,7 @@ import typer
 
 from daq.cli.actions.certificate_fields import Fields, given_fields, write_certificate
 from daq.cli.options import DatabaseUrl, Json, Output, Place, Revision, RigFile, RigName, locate
-from daq.cli.terminal.text import print_json, print_table
+from daq.cli.terminal.text import note, print_json, print_table
 from daq.errors import InputError
 
 if TYPE_CHECKING:
@@ -101,7 +101,7 @@ def report(
 ) -> None:
     """Write the report of a run or of a file of points, as .html, .pdf or .xml (a digital certificate)."""
     from daq.reports.files import SUFFIXES, save_report
-    from daq.reports.sources import report_of_file, report_of_run
+    from daq.reports.sources import NO_DIGEST, report_of_file, report_of_run
 
     suffix, answers = require_suffix(output, *SUFFIXES), given_fields(fields, output)
     place = locate(rig_file, None, database)
@@ -114,6 +114,10 @@ def report(
         write_certificate(model, answers, output, place.site.database)
     else:
         save_report(model, output)
+    if model.digest and model.digest.startswith(NO_DIGEST):
+        note(f"WARNING: it has no digest of the raw data, because{model.digest.removeprefix(NO_DIGEST)}")
+    if suffix == ".xml" and database and not path:
+        note("If this database is a copy, hold the run in the live one too: dmi database hold RUN")
     print(f"Wrote {output}")
 
 

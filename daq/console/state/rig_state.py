@@ -102,7 +102,11 @@ class RigState:
                 async with Client(self.name, self.site.mqtt, timeout_s=2 * STALE_S) as client:
                     await self._follow(client)
             except DmiError as error:
-                if str(error) != self._broker_error:
+                # A service that has said goodbye takes its embedded broker with it.
+                status = self._heard[Status][0] if Status in self._heard else None
+                if str(error) != self._broker_error and not (
+                    isinstance(status, Status) and not status.online
+                ):
                     _log.warning("console: %s", error)
                 self._broker_error = str(error)
             await asyncio.sleep(_RETRY_S)
