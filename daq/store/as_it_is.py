@@ -6,7 +6,6 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from daq.errors import DmiError
 from daq.store.checksums import UNCHECKED
 from daq.store.schema import metadata
 
@@ -28,8 +27,6 @@ def read_as_it_is(engine: sa.Engine) -> Callable[[], None]:
 
     @sa.event.listens_for(engine, "before_cursor_execute", retval=True)
     def _prefixed(_link: Any, _cursor: Any, statement: str, parameters: Any, *_: Any) -> tuple[str, Any]:
-        if statement.startswith(("INSERT", "UPDATE", "DELETE")):
-            raise DmiError(f"database {engine.url.database} has an earlier schema, and is only being read")
         return f"WITH {stand_ins} {statement}" if statement.startswith("SELECT") else statement, parameters
 
     return lambda: sa.event.remove(engine, "before_cursor_execute", _prefixed)

@@ -59,11 +59,18 @@ def put_hold(database: Database, run_id: str, reason: str) -> str | None:
     return f"the raw samples of run {run_id} have already been pruned" if pruned else None
 
 
-def hold_for_certificate(settings: DatabaseSettings, run_id: str, number: str) -> str | None:
-    """Returns a warning if the raw samples are not safe. The certificate stands all the same."""
+def hold_for_certificate(
+    settings: DatabaseSettings, run_id: str, number: str, upgrade: bool = True
+) -> str | None:
+    """Returns a warning if the raw samples are not safe. The certificate stands all the same.
+
+    A database that may be a backup must not be upgraded for this.
+    """
     try:
         with closing(Database(settings)) as database:
             database.prepare(create=False)
+            if upgrade:
+                database.upgrade()
             return put_hold(database, run_id, f"certificate {number}"[:REASON_LENGTH])
     except DmiError as error:
         return (

@@ -8,6 +8,8 @@ import socket
 import pytest
 
 from daq import __version__
+from daq.config.site import DatabaseSettings
+from daq.store.queries import open_archive
 from tests.release import outputs
 from tests.support.processes import dmi, started
 from tests.support.servers import free_port
@@ -24,7 +26,9 @@ _STATES_U = re.compile(
 
 @pytest.fixture
 def folder(tmp_path):
-    return outputs.unpack(tmp_path)
+    with open_archive(DatabaseSettings(folder=outputs.unpack(tmp_path))) as archive:
+        archive.database.upgrade()
+    return tmp_path
 
 
 def differences(then, now, relative=0.0, path="result"):

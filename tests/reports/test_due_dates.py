@@ -3,6 +3,7 @@ from types import SimpleNamespace
 
 import pytest
 
+from daq.config.load import build_drivers
 from daq.errors import InputError
 from daq.runs.recovery import Interrupted
 from daq.runs.states import Refused
@@ -14,7 +15,10 @@ DUE = {"calibration_due": date(2027, 3, 31)}
 
 def resume_with(**changes):
     run = SimpleNamespace(instruments={}, run_id="r", config=make_rig().model_dump(exclude_none=True))
-    Interrupted(run, None).require_same_rig(SimpleNamespace(rig=make_rig(**changes), identities=dict))
+    rig = make_rig(**changes)
+    Interrupted(run, None).require_same_rig(
+        SimpleNamespace(rig=rig, drivers=build_drivers(rig), identities=dict)
+    )
 
 
 def test_dates_are_read_on_instruments_and_sensors():

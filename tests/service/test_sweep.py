@@ -8,6 +8,7 @@ import pytest
 
 from daq.cli.terminal.result import print_result
 from daq.config.lab import Lab
+from daq.config.load import build_drivers
 from daq.errors import InputError
 from daq.exports.files import write_export
 from daq.reports.files import write_report
@@ -97,7 +98,9 @@ async def test_cyclic_error_is_corrected_on_a_sweep_that_the_fit_has_not_seen(tm
     assert removed_nm2 == pytest.approx((3**2 + 1**2) / 2, rel=0.15)
     assert (result.departures, [one["code"] for one in stale]) == ([], ["cyclic_stale"])
     assert "After [laser.cyclic], first order" in (tmp_path / "sweep.html").read_text("utf-8")
-    Interrupted(run, None).require_same_rig(SimpleNamespace(rig=rig, identities=lambda: run.instruments))
+    Interrupted(run, None).require_same_rig(
+        SimpleNamespace(rig=rig, drivers=build_drivers(rig), identities=lambda: run.instruments)
+    )
     for other in (plain, turned):
         with pytest.raises(Refused, match=r"laser\.cyclic changed"):
             Interrupted(run, None).require_same_rig(

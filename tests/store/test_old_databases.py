@@ -22,10 +22,13 @@ def test_the_present_schema_has_a_dump():
 
 
 @pytest.mark.parametrize("dump", DUMPS, ids=lambda path: path.stem)
-def test_its_run_is_reported_and_replays_to_its_points(tmp_path, dump):
+@pytest.mark.parametrize("upgraded", [False, True], ids=["as it is", "upgraded"])
+def test_its_run_is_reported_and_replays_to_its_points(tmp_path, dump, upgraded):
     with closing(sqlite3.connect(tmp_path / "dmi.db")) as database:
         database.executescript(dump.read_text(encoding="utf-8"))
     with open_archive(DatabaseSettings(folder=tmp_path)) as archive:
+        if upgraded:
+            archive.database.upgrade()
         (run,) = archive.runs()
         stored = load_run(archive, run)
         live, again = (

@@ -1,7 +1,9 @@
 """A certificate holds its run against pruning."""
 
 import json
+import sqlite3
 import subprocess
+from contextlib import closing
 
 import pytest
 
@@ -32,8 +34,21 @@ def test_a_certificate_from_the_command_or_the_console_holds_its_run_and_a_faile
 def test_a_read_only_database_gives_a_certificate_with_a_warning(small_disk, tmp_path, upgraded):
     outputs.unpack(small_disk)
     if upgraded:
-        dmi("runs", cwd=small_disk)
+        dmi("database", "lift", "--damaged", cwd=small_disk)
     subprocess.run(["mount", "-o", "remount,ro", small_disk], check=True)
     said = dmi("report", RUN, "-o", tmp_path / "c.xml", cwd=small_disk).stderr
     assert (f"dmi database hold {RUN}" in said, "damaged" in said) == (True, False)
     assert RUN in (tmp_path / "c.xml").read_text("utf-8")
+
+
+def test_a_certificate_from_a_backup_of_an_earlier_release_leaves_it_as_it_is(tmp_path):
+    before = (outputs.unpack(tmp_path) / "dmi.db").read_bytes()
+    said = dmi("report", RUN, "-o", "c.xml", "--database", "dmi.db", cwd=tmp_path).stderr
+    assert (f"dmi database hold {RUN}" in said, (tmp_path / "dmi.db").read_bytes() == before) == (True, True)
+    assert "An earlier release gave this result" in (tmp_path / "c.xml").read_text("utf-8")
+
+
+def test_a_report_of_damaged_samples_warns_on_the_terminal(tmp_path):
+    with closing(sqlite3.connect(outputs.unpack(tmp_path) / "dmi.db")) as link, link:
+        link.execute("UPDATE blocks SET counts = substr(counts, 1, 30) WHERE run_id = ?", (RUN,))
+    assert "WARNING: it has no digest" in dmi("report", RUN, "-o", "c.xml", cwd=tmp_path).stderr

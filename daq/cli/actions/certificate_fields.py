@@ -40,7 +40,11 @@ def given_fields(fields: Sequence[str] | None, output: Path) -> dict[str, str]:
 
 
 def write_certificate(
-    report: "Report", answers: dict[str, str], path: Path, database: "DatabaseSettings"
+    report: "Report",
+    answers: dict[str, str],
+    path: Path,
+    database: "DatabaseSettings",
+    maybe_a_copy: bool = False,
 ) -> None:
     """Asks for what is missing, if there is a terminal. The run is held in `database` before the file appears."""
     from daq.files.output import replacing
@@ -57,8 +61,10 @@ def write_certificate(
     with replacing(path) as scratch:
         scratch.write_bytes(data)
         run_id, number = report.result["run_id"], number_of(report, answers)
-        if warning := hold_for_certificate(database, run_id, number):
+        if warning := hold_for_certificate(database, run_id, number, upgrade=not maybe_a_copy):
             note(f"WARNING: {warning}")
+        elif maybe_a_copy:
+            note(f"If this database is a copy, hold the run in the live one too: dmi database hold {run_id}")
 
 
 def _ask(field: "Field") -> str:

@@ -111,13 +111,11 @@ def report(
         with opened(place, source, revision) as (archive, stored):
             model = report_of_run(archive, stored, place.site.lab)
     if suffix == ".xml":
-        write_certificate(model, answers, output, place.site.database)
+        write_certificate(model, answers, output, place.site.database, maybe_a_copy=bool(database))
     else:
         save_report(model, output)
     if model.digest and model.digest.startswith(NO_DIGEST):
         note(f"WARNING: it has no digest of the raw data, because{model.digest.removeprefix(NO_DIGEST)}")
-    if suffix == ".xml" and database and not path:
-        note("If this database is a copy, hold the run in the live one too: dmi database hold RUN")
     print(f"Wrote {output}")
 
 
