@@ -41,6 +41,7 @@ class Damage:
     def among(cls, table: str, key: Mapping[str, Any], words: str) -> "Damage":
         """`{of_run}` in the words stands for the run, if there is one."""
         run_id = None if key.get("run_id") is None else _shown(key["run_id"])
+        key = {name: value if isinstance(value, int) else _shown(value) for name, value in key.items()}
         return cls(table, run_id, key, words.replace("{of_run}", f" of run {run_id}" if run_id else ""))
 
 

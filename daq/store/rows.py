@@ -194,7 +194,7 @@ def _one_by_one(
     for key in found:
         try:
             rows = fetched(database, sa.select(*form.selected, table.c.checksum).filter_by(**key).limit(1))
-        except Malformed:
+        except (Malformed, sa.exc.StatementError):  # or the key is no longer of its column's type
             rows = []
         items.append(
             _checked(table, rows[0], {**key, **match}, database)

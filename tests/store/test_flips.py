@@ -18,11 +18,11 @@ from daq.config.site import DatabaseSettings
 from daq.console.state.database import search
 from daq.reports.sources import report_of_run
 from daq.runs.stored import find_run, load_run
-from daq.store import schema, tallies
+from daq.store import rows, schema, tallies
 from daq.store.applying import apply, key_of
 from daq.store.checksums import kind_of
 from daq.store.damage import Damaged
-from daq.store.database import Database
+from daq.store.database import Database, Malformed
 from daq.store.inspection import inspect_database
 from daq.store.overview import overview
 from daq.store.queries import Archive
@@ -236,6 +236,18 @@ def test_a_flip_in_the_number_of_the_schema_costs_nothing(archive):
         archive.database.prepare(create=True)
         assert len(archive.runs()) == 2
         archive.database.close()
+
+
+def test_a_row_that_fails_its_query_costs_no_other_even_beside_a_key_of_the_wrong_type(archive):
+    sql(archive, "UPDATE datums SET run_id = x'1b' WHERE rowid = 1")
+
+    @sa.event.listens_for(archive.database.engine, "before_cursor_execute")
+    def malformed(_link, _cursor, statement, *_):
+        if "datums.snapshot" in statement and "WHERE" not in statement:
+            raise Malformed("database disk image is malformed")
+
+    whole, damaged = rows.some(archive.database, schema.datums, {}, order=[schema.datums.c.run_id])
+    assert (whole["run_id"], damaged.key["run_id"]) == (flips.stored().run_ids[1], r"b'\x1b'")
 
 
 def test_reading_goes_on_through_pages_and_tallies(archive, monkeypatch):
