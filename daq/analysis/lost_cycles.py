@@ -21,6 +21,8 @@ _CROWDED = 2.5
 """In standard deviations of what differences that fall anywhere would give."""
 _MANY_PER_DOF = 5
 """More than one cycle is allowed for only where it beats chance, which has a try for each degree of freedom."""
+_ENOUGH_DOF = 6
+"""With fewer, even a true slip may not beat chance, so whatever fits better than none is allowed for."""
 
 
 class Slip(NamedTuple):
@@ -120,7 +122,8 @@ def _suggested(repeats: Repeats, cycle_nm: float) -> Iterator[Slip]:
     products, weights = repeats.steps()
     likeliest = np.rint(products / np.where(weights, weights, 1) / cycle_nm)
     odds = _log_odds(repeats, likeliest * cycle_nm)
-    for before in np.flatnonzero(odds > math.log(_MANY_PER_DOF * max(1, repeats.dof))).tolist():
+    by_chance = math.log(_MANY_PER_DOF * repeats.dof) if repeats.dof >= _ENOUGH_DOF else 0.0
+    for before in np.flatnonzero(odds > by_chance).tolist():
         yield Slip(before, int(likeliest[before]))
 
 

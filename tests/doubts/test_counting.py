@@ -191,3 +191,12 @@ def test_two_datums_that_nothing_ties_void_what_spans_them():
 def test_a_cycle_that_is_lost_before_the_first_reading_is_noted(cycles, scatter_nm, found):
     result = made_run(misread=lambda i: cycles * CYCLE_NM, scatter_nm=scatter_nm).result()
     assert ("datum_shifted" in codes(result)) == found
+
+
+@pytest.mark.parametrize("cycles", [2, -3, 5])
+@pytest.mark.parametrize("before", [1, 2, 3])
+def test_several_cycles_that_are_lost_in_a_very_short_test_are_allowed_for(cycles, before):
+    for seed in range(3):
+        plan = {"targets_mm": [0, 12.1], "cycles": 2, "directions": "up"}
+        made = made_run(misread=lambda i: cycles * CYCLE_NM * (i >= before), scatter_nm=25, seed=seed, **plan)
+        assert "count_slipped" in codes(result := made.result()) or outside(made, result) == []
