@@ -34,6 +34,22 @@ Coverage = Annotated[
 FixedK = Annotated[
     float | None, typer.Option("--k", metavar="K", help="A coverage factor in place of Student's.")
 ]
+Columns = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--column", metavar="ROLE=HEADING", help="What a table's column holds, or `ignore`. May be repeated."
+    ),
+]
+Units = Annotated[
+    list[str] | None, typer.Option("--unit", metavar="HEADING=UNIT", help="A column's unit. May be repeated.")
+]
+Where = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--where", metavar="HEADING=VALUE", help="Only a table's rows with this value. May be repeated."
+    ),
+]
+Sheet = Annotated[str | None, typer.Option("--sheet", metavar="NAME", help="The workbook's sheet to read.")]
 Output = Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The file to write.")]
 
 

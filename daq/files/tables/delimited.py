@@ -3,16 +3,21 @@
 import csv
 import re
 import unicodedata
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import NamedTuple
 
 from daq.errors import InputError
 
 MAX_ROWS, MAX_TITLE_LINES = 100_000, 200
+_NAMED_FOOTNOTES = 10
 
 _SPACES = " "
-_SEPARATORS = (",", ";", "\t", "|", _SPACES)
+_GAPS = "  "
+"""Two spaces or more, which leaves single ones to the words of a heading."""
+_SEPARATORS = (",", ";", "\t", "|", _SPACES, _GAPS)
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad"))
 # What an East Asian keyboard types. Full NFKC would also turn 10² into 102.
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
@@ -38,6 +43,38 @@ class Table:
     rows: list[Row]
     open_ended: bool
     """No line break follows the last row, so the file may have been cut off within it."""
+    above: Row | None = None
+    """The row just above the header, which may hold the upper half of its headings."""
+    chosen: Mapping[str, int] = field(default_factory=dict)
+    """The roles that the user has given, and the place of each."""
+    settled: Collection[str] = ()
+    """The headings by which the user has chosen the rows."""
+    left_out: Sequence[str] = ()
+    """The sheets, rows and columns that are not used, each in a few words."""
+    unsaved_formulas: bool = False
+    numbers: Sequence[int] = ()
+    """Once columns have been taken out, the number that each of the others had."""
+
+    def number(self, place: int) -> int:
+        return self.numbers[place] if self.numbers else place + 1
+
+    def without(self, places: Collection[int]) -> "Table":
+        kept = [place for place in range(len(self.header.cells)) if place not in places]
+        if len(kept) == len(self.header.cells):
+            return self
+        header, *rows = (Row(row.line, [row.cells[at] for at in kept]) for row in (self.header, *self.rows))
+        return replace(
+            self,
+            header=header,
+            rows=rows,
+            open_ended=self.open_ended and len(self.header.cells) - 1 not in places,
+            above=None,
+            chosen={role: kept.index(place) for role, place in self.chosen.items()},
+            numbers=[self.number(place) for place in kept],
+        )
+
+    def leaving_out(self, *what: str) -> "Table":
+        return replace(self, left_out=[*self.left_out, *what])
 
     def error(self, row: Row, cause: str, column: int | None = None) -> InputError:
         place = "" if column is None else f", column {quoted(self.header.cells[column])}"
@@ -45,8 +82,14 @@ class Table:
 
     def text(self, row: Row, column: int) -> str:
         if not (cell := row.cells[column]):
-            raise self.error(row, "the value is missing; the row is incomplete or cut off", column)
+            raise self.missing(row, column)
         return cell
+
+    def missing(self, row: Row, column: int | None) -> InputError:
+        cause = "the row is incomplete or cut off"
+        if self.unsaved_formulas:
+            cause = "the workbook has formulas with no saved values, so open it in a spreadsheet program and save it"
+        return self.error(row, f"the value is missing; {cause}", column)
 
 
 def table_of_text(text: str, source: str, recognise: Recognise, expected: str) -> Table:
@@ -61,23 +104,53 @@ def table_of_text(text: str, source: str, recognise: Recognise, expected: str) -
     if len(lines) > 3 * MAX_ROWS:
         raise _too_long(source)
     if not (found := _find_header(lines, recognise)):
-        raise InputError(f"{source}: found no header row; the table needs the columns {expected}")
-    header, *body = _records(lines, *found, source)
-    return table_of_rows(source, found[1], header, body, len(lines))
+        raise no_header(source, _likely_rows(lines), expected)
+    start, separator = found
+    header, *body = _records(lines, start, separator, source)
+    table = table_of_rows(source, _SPACES if separator == _GAPS else separator, header, body, len(lines))
+    with suppress(InputError, StopIteration):
+        table = replace(table, above=next(_records(lines[:start], max(0, start - 1), separator, source)))
+    return table
+
+
+def no_header(source: str, rows: Iterable[Row], expected: str) -> InputError:
+    """It shows the row of words that stands just above the first numbers, if there is one."""
+    seen = ""
+    for upper, lower in pairwise(row for row in rows if sum(map(bool, row.cells)) > 1):
+        if not any(map(_is_number, upper.cells[:2])) and any(map(_is_number, lower.cells)):
+            cells = ", ".join(quoted(cell) for cell in upper.cells[:12])
+            seen = f". Line {upper.line} has {cells}; say what each is with --column ROLE=HEADING"
+            break
+    return InputError(f"{source}: found no header row; the table needs the columns {expected}{seen}")
+
+
+def _is_number(cell: str) -> bool:
+    return bool(re.fullmatch(r"[-+−±]?[.,]?\d[\d.,eE+-]*", cell))
+
+
+def _likely_rows(lines: Sequence[str]) -> Iterator[Row]:
+    """Split by the separator that the first lines have most of."""
+    head = lines[:MAX_TITLE_LINES]
+    counts = {one: sum(one in line for line in head) for one in (";", "\t", "|", ",", _SPACES)}
+    separator = next(one for one, count in counts.items() if 2 * count >= max(counts.values()))
+    with suppress(InputError):
+        yield from _records(head, 0, separator, "")
 
 
 def table_of_rows(
     source: str, separator: str, header: Row, body: Sequence[Row], last_line: int | None
 ) -> Table:
     """A sheet has no separator, and no last line within which it could be cut off."""
-    rows = _data_rows(header, body)
+    rows, footnotes = _data_rows(header, body)
     if separator == _SPACES and header.cells[0] == "#" and rows and len(rows[0].cells) < len(header.cells):
         del header.cells[0]  # NumPy and gnuplot write the header as a comment.
     if len(rows) > MAX_ROWS:
         raise _too_long(source)
     table = Table(source, separator, header, rows, bool(rows) and rows[-1].line == last_line)
     _square(table)
-    return table
+    return table.leaving_out(
+        *(f"line {row.line}, {quoted(row.cells[0])}" for row in footnotes[:_NAMED_FOOTNOTES])
+    )
 
 
 def words(heading: str) -> list[str]:
@@ -95,7 +168,7 @@ def _too_long(source: str) -> InputError:
 
 
 def _find_header(lines: Sequence[str], recognise: Recognise) -> tuple[int, str] | None:
-    best, found = 0, None
+    best, found = 0.0, None
     for start, line in enumerate(lines[:MAX_TITLE_LINES]):
         for separator in _SEPARATORS:
             if separator not in line and '"' not in line:
@@ -105,14 +178,32 @@ def _find_header(lines: Sequence[str], recognise: Recognise) -> tuple[int, str] 
             except InputError:
                 continue
             # Spaces also part the words of a title, and of headings between true separators.
-            if separator == _SPACES and re.search(r"[,;|]", line):
+            if separator in (_SPACES, _GAPS) and re.search(r"[,;|]", line):
                 continue
-            if (score := recognise(cells[:1000])) > best:
+            score: float = recognise(cells[:1000])
+            if separator == _GAPS:
+                score = (
+                    score and "\t" not in line and score + (0.5 if _fits_gaps(lines, start, cells) else -0.5)
+                )
+            if score > best:
                 best, found = score, (start, separator)
     return found
 
 
+def _fits_gaps(lines: Sequence[str], start: int, cells: Sequence[str]) -> bool:
+    """Whether the header has as many cells as its rows only if single spaces part none."""
+    header, *below = _records(lines[: start + 5], start, _SPACES, "")
+    widths = {len(row.cells) for row in below if any(map(_is_number, row.cells))}
+    return widths == {len(cells)} != {len(header.cells)}
+
+
 def _records(lines: Sequence[str], start: int, separator: str, source: str) -> Iterator[Row]:
+    if separator == _GAPS:
+        yield from (
+            Row(start + 1, [clean(cell) for cell in re.split(" {2,}", line.strip())])
+            for line in lines[start : start + 1]
+        )
+        start, separator = start + 1, _SPACES
     if separator == _SPACES:
         for number, line in enumerate(lines[start:], start + 1):
             yield Row(number, [clean(inner or bare) for inner, bare in _SPACED_CELL.findall(line)])
@@ -139,11 +230,13 @@ def clean(cell: str) -> str:
     return cell.strip("'") if cell.startswith("'") else cell
 
 
-def _data_rows(header: Row, body: Sequence[Row]) -> list[Row]:
+def _data_rows(header: Row, body: Sequence[Row]) -> tuple[list[Row], list[Row]]:
+    """And the closing lines of words below them."""
+    footnotes: list[Row] = []
     rows = [r for r in body if any(r.cells) and r.cells != header.cells and not _is_comment(r)]
     while rows and _is_footnote(rows[-1]):
-        rows.pop()
-    return rows
+        footnotes.append(rows.pop())
+    return rows, footnotes[::-1]
 
 
 def _is_comment(row: Row) -> bool:

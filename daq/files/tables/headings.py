@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from daq.analysis.points import Direction
 from daq.files.tables.delimited import Row, Table, words
+from daq.files.tables.units import nm_per, split_unit
 
 # The first name is the interface's own, and wins where a table also has one of the others.
 NAMES = {
@@ -66,12 +67,13 @@ def column_of(place: int, heading: str) -> Column:
 
 def with_units_row(table: Table) -> Table:
     """Units that stand in a row of their own, below the header, join their headings."""
-    units = ["".join(words(cell)) for cell in table.rows[0].cells] if table.rows else []
-    if not any(unit in UNITS for unit in units) or any(unit[:1].isdigit() for unit in units):
+    units = [cell.strip("()[] ") for cell in table.rows[0].cells] if table.rows else []
+    sizes = [None if unit[:1].isdigit() else nm_per(unit) for unit in units]
+    # A bare 1 is the unit of a number that has none.
+    if not any(sizes) or any(re.match(r"[-+−.,]?\d", unit) and unit != "1" for unit in units):
         return table
-    pairs = zip(table.header.cells, units, strict=True)
     headings = [
-        f"{heading} [{unit}]" if unit in UNITS and column_of(0, heading).power != UNITS[unit] else heading
-        for heading, unit in pairs
+        f"{heading} [{unit}]" if size and nm_per(split_unit(heading)[1]) != size else heading
+        for heading, unit, size in zip(table.header.cells, units, sizes, strict=True)
     ]
     return replace(table, header=Row(table.header.line, headings), rows=table.rows[1:])

@@ -2,14 +2,17 @@
 
 import io
 import re
+import shlex
 import zipfile
 import zlib
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 
 from python_calamine import CalamineError, CalamineWorkbook
 
 from daq.errors import InputError
+from daq.files.tables.choices import listed
 from daq.files.tables.delimited import (
     MAX_ROWS,
     MAX_TITLE_LINES,
@@ -17,43 +20,74 @@ from daq.files.tables.delimited import (
     Row,
     Table,
     clean,
+    no_header,
     quoted,
     table_of_rows,
 )
 
 MAX_UNPACKED_BYTES, MAX_PARTS, MAX_CELLS = 50_000_000, 1000, 5_000_000
 
-_CELL = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]{1,9})(\d{1,12})["']""")
+_CELL = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]{1,9})(\d{1,12})["'](?![^<>]{0,200}/>)""")
+"""One that is only formatted is empty, and takes no memory."""
+_UNSAVED = re.compile(
+    rb"</(?:\w{1,20}:)?f>\s*(?:<(?:\w{1,20}:)?v\s*/>|<(?:\w{1,20}:)?v></(?:\w{1,20}:)?v>)?\s*</(?:\w{1,20}:)?c>"
+)
 _STRING = re.compile(rb"<(?:\w{1,20}:)?si[\s/>]")
 _USE = re.compile(rb"""\st\s*=\s*["']s["'](?:[^<>]{0,200}>\s*<(?:\w{1,20}:)?v>(\d{1,9})<)?""")
 _DAMAGED = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, OSError, CalamineError)
 
 
-def table_of_workbook(data: bytes, source: str, recognise: Recognise, expected: str) -> Table:
+def table_of_workbook(
+    data: bytes, source: str, recognise: Recognise, expected: str, sheet: str | None = None
+) -> Table:
     try:
-        _check_size(data, source)
-        found = {
-            name: rows[start:]
-            for name, rows in _sheets(data)
-            if (start := _header_place(rows, recognise)) is not None
-        }
+        unsaved = _check_size(data, source)
+        sheets = dict(_sheets(data))
     except InputError:
         raise
     except _DAMAGED:
         raise InputError(f"{source}: the workbook is damaged or cut off; save it again") from None
+    names = list(sheets) if sheet is None else _named(list(sheets), sheet, source)
+    found = {name: place for name in names if (place := _header_place(sheets[name], recognise))}
     if not found:
+        rows = (row for name in names for row in sheets[name][:MAX_TITLE_LINES])
+        raise no_header(source, rows, expected)
+    # A sheet of notes may hold a few of the words too, but no rows of numbers below them.
+    tables = [name for name, (_, start) in found.items() if _has_numbers(sheets[name][start + 1 :])]
+    tables = [name for name in tables if 2 * found[name][0] > max(found[one][0] for one in tables)]
+    if len(tables) > 1:
+        both = " and ".join(quoted(name) for name in tables[:2])
         raise InputError(
-            f"{source}: found no header row on any sheet; the table needs the columns {expected}"
+            f"{source}: the sheets {both} both hold a table; choose one, as with --sheet {shlex.quote(tables[0])}"
         )
-    if len(found) > 1:
-        names = " and ".join(quoted(name) for name in list(found)[:2])
-        raise InputError(f"{source}: the sheets {names} both hold a table; save the one to read by itself")
-    ((name, (header, *body)),) = found.items()
-    return table_of_rows(f"{source}, sheet {quoted(name)}", "", header, body, None)
+    name = tables[0] if tables else max(found, key=found.__getitem__)
+    rows, start = sheets[name], found[name][1]
+    table = table_of_rows(f"{source}, sheet {quoted(name)}", "", rows[start], rows[start + 1 :], None)
+    others = (f"the sheet {quoted(one)}" for one in sheets if one != name and sheets[one])
+    return replace(table, above=rows[start - 1] if start else None, unsaved_formulas=unsaved).leaving_out(
+        *others
+    )
 
 
-def _check_size(data: bytes, source: str) -> None:
-    """Before the reader unpacks anything, since it holds every sheet in memory as a full rectangle."""
+def _named(names: list[str], sheet: str, source: str) -> list[str]:
+    if found := [name for name in names if name.strip().casefold() == sheet.strip().casefold()]:
+        return found
+    raise InputError(f"{source}: --sheet: there is no sheet {quoted(sheet)} among {listed(names)}")
+
+
+def _has_numbers(rows: list[Row]) -> bool:
+    return any(
+        re.fullmatch(r"[-+−±]?[\d.,]+(e[-+]?\d+)?( ?\S{1,6})?", cell)
+        for row in rows[:20]
+        for cell in row.cells
+    )
+
+
+def _check_size(data: bytes, source: str) -> bool:
+    """Before the reader unpacks anything, since it holds every sheet in memory as a full rectangle.
+
+    Returns whether a formula has no saved value.
+    """
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         parts = archive.infolist()
         if len(parts) > MAX_PARTS or sum(part.file_size for part in parts) > MAX_UNPACKED_BYTES:
@@ -63,6 +97,7 @@ def _check_size(data: bytes, source: str) -> None:
             raise InputError(
                 f"{source}: this is a zip archive but no xlsx workbook; save the table as xlsx or CSV"
             )
+        unsaved = False
         cells, lengths, uses = 0, list[int](), Counter[bytes]()
         for part in parts:
             # A part that is longer than it declares fails its checksum here.
@@ -70,6 +105,7 @@ def _check_size(data: bytes, source: str) -> None:
                 content = file.read(part.file_size + 1)
             rows, columns = _extent(content) if b"sheetData" in content else (0, 0)
             cells += rows * columns
+            unsaved |= bool(rows and _UNSAVED.search(content))
             lengths += map(len, _STRING.split(content)[1:])
             uses.update(_USE.findall(content))
             if rows > 3 * MAX_ROWS or cells > MAX_CELLS:
@@ -86,6 +122,7 @@ def _check_size(data: bytes, source: str) -> None:
         raise InputError(
             f"{source}: its cells hold more than the limit of {2 * MAX_UNPACKED_BYTES / 1e6:g} MB of text"
         )
+    return unsaved
 
 
 def _extent(sheet: bytes) -> tuple[int, int]:
@@ -108,9 +145,10 @@ def _sheets(data: bytes) -> Iterator[tuple[str, list[Row]]]:
             )
 
 
-def _header_place(rows: list[Row], recognise: Recognise) -> int | None:
+def _header_place(rows: list[Row], recognise: Recognise) -> tuple[int, int] | None:
+    """The best score, and the row that has it."""
     scores = [recognise(row.cells[:1000]) for row in rows[:MAX_TITLE_LINES]]
-    return scores.index(max(scores)) if any(scores) else None
+    return (max(scores), scores.index(max(scores))) if any(scores) else None
 
 
 def _text(cell: object) -> str:
