@@ -4,14 +4,13 @@ from pathlib import Path
 from typing import Any
 
 from daq.analysis.iso230_2 import Point, evaluate
-from daq.files.points import read_points_table
+from daq.files.points import Choices, read_points_file
 
 
-def evaluate_file(path: Path) -> tuple[dict[str, Any], list[Point]]:
-    points, simulated, caution = read_points_table(path)
+def evaluate_file(path: Path, choices: Choices | None = None) -> tuple[dict[str, Any], list[Point]]:
+    points, simulated, notes = read_points_file(path, choices)
     document = evaluate(points).document()
-    if caution:
-        document["notes"].append({"code": "untested_format", "message": caution})
+    document["notes"] += notes
     return {
         "run_id": None,
         "source": path.name,

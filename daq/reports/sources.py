@@ -10,6 +10,7 @@ from daq.acquisition.compensator import Compensator, Reading
 from daq.config.lab import Lab
 from daq.config.rig import Rig
 from daq.files.points_result import evaluate_file
+from daq.files.tables.choices import Choices
 from daq.kinds import kind_named
 from daq.runs.stored import StoredRun
 from daq.store.damage import Damaged, Pruned
@@ -25,8 +26,8 @@ _CORRECTIONS = ("dead_path_nm", "loop_nm", "scale_nm")
 NO_DIGEST = "None, because"
 
 
-def report_of_file(path: Path, lab: Lab | None = None) -> Report:
-    result, points = evaluate_file(path)
+def report_of_file(path: Path, lab: Lab | None = None, choices: Choices | None = None) -> Report:
+    result, points = evaluate_file(path, choices)
     return Report(result, points, lab=lab or Lab(), digest=hashlib.sha256(path.read_bytes()).hexdigest())
 
 

@@ -8,9 +8,23 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from daq.cli.actions.certificate_fields import Fields, given_fields, write_certificate
-from daq.cli.options import DatabaseUrl, Json, Output, Place, Revision, RigFile, RigName, locate
+from daq.cli.options import (
+    Columns,
+    DatabaseUrl,
+    Json,
+    Output,
+    Place,
+    Revision,
+    RigFile,
+    RigName,
+    Sheet,
+    Units,
+    Where,
+    locate,
+)
 from daq.cli.terminal.text import note, print_json, print_table
 from daq.errors import InputError
+from daq.files.tables.choices import Choices
 
 if TYPE_CHECKING:
     from daq.runs.stored import StoredRun
@@ -22,10 +36,11 @@ Source = Annotated[str, typer.Argument(metavar="SOURCE", help="A run id, `last`,
 RunId = Annotated[str, typer.Argument(metavar="RUN", help="A run id, or `last`.")]
 
 
-def as_file(source: str, revision: int | None = None) -> Path | None:
+def as_file(source: str, revision: int | None = None, choices: Choices | None = None) -> Path | None:
     """A run id has no dot and no folder."""
     path = Path(source)
     if not (path.suffix or path.name != source or path.is_file()):
+        (choices or Choices()).require_none(f"{source} is a stored run")
         return None
     if revision is not None:
         raise InputError(f"--revision: {source} is a file, and only a stored run has revisions")
@@ -77,14 +92,19 @@ def analyze(
     database: DatabaseUrl = None,
     revision: Revision = None,
     as_json: Json = False,
+    column: Columns = None,
+    unit: Units = None,
+    where: Where = None,
+    sheet: Sheet = None,
 ) -> None:
     """Print the result of a run or of a file of points."""
     from daq.cli.terminal.result import print_result
 
-    if path := as_file(source, revision):
+    choices = Choices.of(column, unit, where, sheet)
+    if path := as_file(source, revision, choices):
         from daq.files.points_result import evaluate_file
 
-        print_result(evaluate_file(path)[0], as_json)
+        print_result(evaluate_file(path, choices)[0], as_json)
     else:
         with opened(locate(rig_file, None, database), source, revision) as (_, stored):
             print_result(stored.result, as_json)
@@ -98,15 +118,19 @@ def report(
     database: DatabaseUrl = None,
     revision: Revision = None,
     fields: Fields = None,
+    column: Columns = None,
+    unit: Units = None,
+    where: Where = None,
+    sheet: Sheet = None,
 ) -> None:
     """Write the report of a run or of a file of points, as .html, .pdf or .xml (a digital certificate)."""
     from daq.reports.files import SUFFIXES, save_report
     from daq.reports.sources import NO_DIGEST, report_of_file, report_of_run
 
     suffix, answers = require_suffix(output, *SUFFIXES), given_fields(fields, output)
-    place = locate(rig_file, None, database)
-    if path := as_file(source, revision):
-        model = report_of_file(path, place.site.lab)
+    place, choices = locate(rig_file, None, database), Choices.of(column, unit, where, sheet)
+    if path := as_file(source, revision, choices):
+        model = report_of_file(path, place.site.lab, choices)
     else:
         with opened(place, source, revision) as (archive, stored):
             model = report_of_run(archive, stored, place.site.lab)

@@ -1,5 +1,6 @@
 """`dmi table`: a compensation table for a controller."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -7,8 +8,10 @@ import typer
 
 from daq.cli.actions.controller_file import write_for_controller
 from daq.cli.commands.stored import Source, as_file, opened
-from daq.cli.options import DatabaseUrl, Json, Output, Revision, RigFile, locate
+from daq.cli.options import Columns, DatabaseUrl, Json, Output, Revision, RigFile, Sheet, Where, locate
 from daq.cli.terminal.text import note, print_json, print_table, printable, symbol_of
+from daq.errors import InputError
+from daq.files.tables.choices import Choices
 
 if TYPE_CHECKING:
     from daq.config.rig import Stage
@@ -43,8 +46,12 @@ def table(
     max_rows: Annotated[int | None, typer.Option(min=2, help="What the controller has room for.")] = None,
     max_correction_um: Annotated[float, typer.Option(min=0, help="The most that it accepts.")] = 1000.0,
     unit: Annotated[
-        Literal["nm", "um", "mm", "inch"] | None,
-        typer.Option(help="[default: um in CSV; for LinuxCNC the run's machine's, or mm]"),
+        list[str] | None,
+        typer.Option(
+            metavar="nm|um|mm|inch|HEADING=UNIT",
+            help="Of the table that is written, or with a heading, of a column that is read. "
+            "[default: um in CSV; for LinuxCNC the run's machine's, or mm]",
+        ),
     ] = None,
     sign: Annotated[
         Literal["correction", "error"] | None,
@@ -58,14 +65,19 @@ def table(
     database: DatabaseUrl = None,
     revision: Revision = None,
     as_json: Json = False,
+    column: Columns = None,
+    where: Where = None,
+    sheet: Sheet = None,
 ) -> None:
     """Write a compensation table from a run or a file of points."""
     from daq.exports.table_file import Request, table_file
     from daq.exports.table_formats import Style
+    from daq.files.point_formats.point_table import NOTES_ON_READING
 
-    path = as_file(source, revision)
-    result, stage = _measured(path or source, rig_file, None, database, revision)
-    style = Style(unit, sign, values, axis)
+    choices = Choices.of(column, [one for one in unit or () if "=" in one], where, sheet)
+    path, written_in = as_file(source, revision, choices), _written_unit(unit or ())
+    result, stage = _measured(path or source, rig_file, None, database, revision, choices)
+    style = Style(written_in, sign, values, axis)
     request = Request(
         format_name, mode, spacing_mm, reference_mm, max_rows, max_correction_um, style, machine_zero_mm
     )
@@ -77,6 +89,20 @@ def table(
         _print_summary(output, document)
     for warning in document["warnings"]:
         note(f"WARNING: {warning}")
+    for one in result["notes"] if path else ():
+        if one["code"] in NOTES_ON_READING:
+            note(one["message"])
+
+
+def _written_unit(units: Sequence[str]) -> Literal["nm", "um", "mm", "inch"] | None:
+    """The last that names no heading."""
+    match [one for one in units if "=" not in one][-1:]:
+        case []:
+            return None
+        case ["nm" | "um" | "mm" | "inch" as unit]:
+            return unit
+        case other:
+            raise InputError(f"--unit: {other[0]!r} is not one of nm, um, mm and inch, nor HEADING=UNIT")
 
 
 def result_of(source: Path | str, rig_file: Path | None, name: str | None) -> dict[str, Any]:
@@ -85,7 +111,12 @@ def result_of(source: Path | str, rig_file: Path | None, name: str | None) -> di
 
 
 def _measured(
-    source: Path | str, rig_file: Path | None, name: str | None, database: str | None, revision: int | None
+    source: Path | str,
+    rig_file: Path | None,
+    name: str | None,
+    database: str | None,
+    revision: int | None,
+    choices: Choices | None = None,
 ) -> tuple[dict[str, Any], "Stage | None"]:
     """The result, and a run's stage as it was set up then."""
     from daq.config.rig import Stage
@@ -93,7 +124,7 @@ def _measured(
     if isinstance(source, Path):
         from daq.files.points_result import evaluate_file
 
-        return evaluate_file(source)[0], None
+        return evaluate_file(source, choices)[0], None
     with opened(locate(rig_file, name, database), source, revision) as (_, stored):
         return stored.result, Stage.model_validate(stored.run.config["stage"])
 

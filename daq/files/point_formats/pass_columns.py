@@ -1,83 +1,102 @@
 """The headings of a table with one column for each pass, such as `Run 1 up [µm]`."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection
 from typing import NamedTuple
 
 from daq.analysis.points import Direction
-from daq.files.tables.delimited import Table, words
-from daq.files.tables.headings import DIRECTIONS, ROLES, UNITS, Column, column_of
+from daq.files.point_formats.meanings import MARKS, WAYS, Meaning, meaning_of
+from daq.files.tables.choices import flag, heading_for_flag
+from daq.files.tables.delimited import Table
 
 EXAMPLE = "name each pass like 'run 1 up [um]'"
 
-_COUNTERS = {"run", "pass", "cycle"}
-_POSITIONS = {"position", "actual", "measured"}
-_DEVIATIONS = {"deviation", "dev", "error", "err"}
-_FILLERS = {"no", "nr", "number", "in", "dir", "direction", "approach", "positioning"}
-_KNOWN = {*_COUNTERS, *_POSITIONS, *_DEVIATIONS, *_FILLERS, *UNITS, *DIRECTIONS}
-_SUMMARIES = {"mean", "avg", "average", "s", "sd", "std", "stdev", "sigma", "min", "max", "range", "reversal"}
-# R1 may be run 1, Pos 1 a position and a dash mere punctuation. Such a mark counts only beside its opposite.
-_OPPOSITES = {"-": "+", "pos": "neg", "r": "f", "b": "f", "f": "r b", "d": "u", "u": "d"}
-_SIGN = re.compile(r"[+↑↓→←]|(?<![^\W\d_])-|-(?![^\W_])")
-
 
 class Pass(NamedTuple):
-    column: Column
-    """Its name is `deviation`, `position`, or empty where the heading does not say."""
-    cycle: int | None
-    direction: Direction | None
+    place: int
+    holds: str
+    """`deviation`, `position`, or empty where the heading does not say."""
+    cycle: int | None = None
+    way: str | None = None
+    """A key of `WAYS`."""
+
+    @property
+    def direction(self) -> Direction | None:
+        return WAYS[self.way] if self.way else None
 
 
 def is_pass(heading: str) -> bool:
-    tokens = _tokens(heading)
-    if column_of(0, heading).name in ROLES and not set(tokens) & DIRECTIONS.keys():
+    meaning = meaning_of(heading)
+    if meaning.unknown or meaning.is_aside or meaning.has("target", "controller", "flag"):
         return False
-    numbered = any(token.isdecimal() for token in tokens) and any(token.isalpha() for token in tokens)
-    ways = [token for token in tokens if token in DIRECTIONS and token not in ("1", "-")]
-    return all(token in _KNOWN or token.isdecimal() for token in tokens) and (
-        numbered or bool(ways) or bool(re.fullmatch(r"\d+ ?-|- ?\d+", heading))
+    numbered = bool(meaning.numbers) and (
+        any(map(str.isalpha, heading)) or bool(re.fullmatch(r"\d+ ?-|- ?\d+", heading))
+    )
+    # "Direction (+/-)" only explains its cells, and "Pos" or "Pos. error" is about a position.
+    marked = bool(meaning.marks - {"-", "pos"}) or (meaning.marks == {"pos"} and not meaning.senses)
+    explains = meaning.has("direction") and not meaning.nm and not numbered
+    return not explains and (
+        numbered or bool(meaning.ways) or marked or (meaning.marks == {"-"} and _ends_in_sign(heading))
     )
 
 
-def read_passes(table: Table, taken: Sequence[int]) -> list[Pass]:
+def read_passes(table: Table, taken: Collection[int]) -> list[Pass]:
     """`taken` are the places of the columns that have another role."""
-    places = [p for p, heading in enumerate(table.header.cells) if p not in taken and is_pass(heading)]
-    for place in range(len(table.header.cells)):
-        if place not in places and place not in taken:
-            _check_unused(table, place)
-    marks = {token for place in places for token in _tokens(table.header.cells[place])}
-    return [_pass(table, place, marks) for place in places]
+    free = {place: meaning_of(cell) for place, cell in enumerate(table.header.cells) if place not in taken}
+    found = {place: meaning for place, meaning in free.items() if is_pass(table.header.cells[place])}
+    if any(meaning.numbers for meaning in found.values()):
+        # Beside numbered passes, R↑ and B are the standard's symbols.
+        found = {place: one for place, one in found.items() if one.numbers or not one.marks & {"r", "b"}}
+    for place in free.keys() - found.keys():
+        _check_unused(table, place, free[place])
+    ways = {WAYS[way] for one in found.values() for way in (*one.ways, *(MARKS[mark] for mark in one.marks))}
+    passes = [_pass(table, place, meaning, paired=len(ways) > 1) for place, meaning in found.items()]
+    # Where each pass has both, its reading only repeats its deviation.
+    deviations = {(one.cycle, one.way) for one in passes if one.holds == "deviation"}
+    return [one for one in passes if one.holds != "position" or (one.cycle, one.way) not in deviations]
 
 
-def _tokens(heading: str) -> list[str]:
-    parts = re.findall(r"\d{1,9}|[^\d\s]+", " ".join(words(heading)))
-    return parts + _SIGN.findall(re.sub("[−–]", "-", heading))
+def numbered(passes: list[Pass]) -> list[Pass]:
+    """Passes that have no numbers get them from left to right."""
+    return [
+        one._replace(cycle=sum(other.way == one.way for other in passes[: at + 1]))
+        for at, one in enumerate(passes)
+    ]
 
 
-def _pass(table: Table, place: int, marks: set[str]) -> Pass:
-    tokens = _tokens(table.header.cells[place])
-    named = {token for token in tokens if token in DIRECTIONS and not token.isdecimal()}
-    certain = {DIRECTIONS[token] for token in named - _OPPOSITES.keys()}
-    ways = certain or {DIRECTIONS[token] for token in named if marks & set(_OPPOSITES[token].split())}
-    numbers = [int(token) for token in tokens if token.isdecimal()]
-    powers = {UNITS[token] for token in tokens if token in UNITS}
-    for what, found in (("direction", ways), ("number", numbers), ("unit", powers)):
-        if len(found) > 1:
+def _ends_in_sign(heading: str) -> bool:
+    return bool(re.search(r"[-−–]\s*\)?\s*([(\[].*)?$", heading))
+
+
+def _pass(table: Table, place: int, meaning: Meaning, paired: bool) -> Pass:
+    ways = meaning.ways or {MARKS[mark] for mark in meaning.marks if paired}
+    for what, count in (("direction", len({WAYS[way] for way in ways})), ("number", len(meaning.numbers))):
+        if count > 1:
             raise table.error(table.header, f"the heading has more than one {what}; {EXAMPLE}", place)
-    name = "deviation" if _DEVIATIONS & set(tokens) else "position" if _POSITIONS & set(tokens) else ""
+    holds = "position" if meaning.has("position", "actual", "measured", "laser") else ""
+    way = min(ways, key=("up", "down", "out", "back").index, default=None)
     return Pass(
-        Column(place, name, min(powers, default=None)), min(numbers, default=None), min(ways, default=None)
+        place, "deviation" if meaning.has("deviation") else holds, min(meaning.numbers, default=None), way
     )
 
 
-def _check_unused(table: Table, place: int) -> None:
+def _check_unused(table: Table, place: int, meaning: Meaning) -> None:
     """A pass under a heading that is not understood must not drop out of the result unseen."""
-    tokens = set(_tokens(table.header.cells[place]))
     numbers = sum(bool(re.fullmatch(r"[-+−]?[\d.,]+([eE][-+]?\d+)?", row.cells[place])) for row in table.rows)
-    if tokens & _SUMMARIES or 2 * numbers <= len(table.rows):
+    # "Fwd 3 after 10 min" has a word of a summary, but no summary has both a direction and a number.
+    named = meaning.ways and meaning.numbers and meaning.unknown
+    if (
+        (meaning.is_aside and not named)
+        or 2 * numbers <= len(table.rows)
+        or (meaning.marks & {"r", "b"} and not meaning.numbers)
+    ):
         return
-    ways = {token for token in tokens & DIRECTIONS.keys() if token not in ("1", "-")}
-    numbered = any(token.isdecimal() for token in tokens)
-    if ways or (numbered and tokens & {*_COUNTERS, *UNITS}) or (not tokens and place > 0):
-        cause = f"cannot tell whether column {place + 1} is a pass; {EXAMPLE}, or remove the column"
-        raise table.error(table.header, cause, place)
+    if (
+        meaning.ways
+        or (meaning.numbers and (meaning.nm or meaning.has("cycle")))
+        or (not table.header.cells[place] and place)
+    ):
+        cure = f"{EXAMPLE}, or leave it out with {flag('column', 'ignore', heading_for_flag(table, place))}"
+        raise table.error(
+            table.header, f"cannot tell whether column {table.number(place)} is a pass; {cure}", place
+        )

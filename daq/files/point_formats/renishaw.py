@@ -68,7 +68,7 @@ def _targets(lines: Lines, source: str) -> list[float]:
     cells = _value(lines, "Targets", source).split()
     if len(cells) != expected:
         raise InputError(f"{source}: {len(cells)} targets are listed, but Target-count is {expected}")
-    return [float(number(cell, f"{source}: Targets")) + 0.0 for cell in cells]
+    return [float(number(cell.replace(",", "."), f"{source}: Targets")) + 0.0 for cell in cells]
 
 
 def _runs(lines: Lines, run_count: int, target_count: int, source: str) -> Runs:
@@ -92,7 +92,7 @@ def _runs(lines: Lines, run_count: int, target_count: int, source: str) -> Runs:
                 "the runs are interleaved, as in a pendulum or pilgrim test, so their direction is not known"
             )
             raise InputError(f"{place}: {cause}")
-        runs[run][target], last = number(cells[2], place), run
+        runs[run][target], last = number(cells[2].replace(",", "."), place), run
     if (given := sum(map(len, runs.values()))) != run_count * target_count:
         cause = f"{given} deviations where {run_count} runs of {target_count} targets are declared"
         raise InputError(f"{source}: {cause}; the measurement is incomplete or cut off")

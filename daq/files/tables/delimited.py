@@ -17,7 +17,7 @@ _NAMED_FOOTNOTES = 10
 _SPACES = " "
 _GAPS = "  "
 """Two spaces or more, which leaves single ones to the words of a heading."""
-_SEPARATORS = (",", ";", "\t", "|", _SPACES, _GAPS)
+_SEPARATORS = (",", ";", "\t", "|", _SPACES)
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad"))
 # What an East Asian keyboard types. Full NFKC would also turn 10² into 102.
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
@@ -168,33 +168,33 @@ def _too_long(source: str) -> InputError:
 
 
 def _find_header(lines: Sequence[str], recognise: Recognise) -> tuple[int, str] | None:
-    best, found = 0.0, None
+    best, found = 0, None
     for start, line in enumerate(lines[:MAX_TITLE_LINES]):
-        for separator in _SEPARATORS:
-            if separator not in line and '"' not in line:
+        for mark in _SEPARATORS:
+            if mark not in line and '"' not in line:
+                continue
+            if not (separator := _spacing(lines[start : start + 20]) if mark == _SPACES else mark):
                 continue
             try:
                 cells = next(_records(lines[start : start + 20], 0, separator, "")).cells
             except InputError:
                 continue
-            # Spaces also part the words of a title, and of headings between true separators.
-            if separator in (_SPACES, _GAPS) and re.search(r"[,;|]", line):
-                continue
-            score: float = recognise(cells[:1000])
-            if separator == _GAPS:
-                score = (
-                    score and "\t" not in line and score + (0.5 if _fits_gaps(lines, start, cells) else -0.5)
-                )
-            if score > best:
+            if (score := recognise(cells[:1000])) > best:
                 best, found = score, (start, separator)
     return found
 
 
-def _fits_gaps(lines: Sequence[str], start: int, cells: Sequence[str]) -> bool:
-    """Whether the header has as many cells as its rows only if single spaces part none."""
-    header, *below = _records(lines[: start + 5], start, _SPACES, "")
-    widths = {len(row.cells) for row in below if any(map(_is_number, row.cells))}
-    return widths == {len(cells)} != {len(header.cells)}
+def _spacing(lines: Sequence[str]) -> str:
+    """How spaces part the first line, if it can be the header of those below it. Otherwise nothing."""
+    # Spaces also part the words of a title, and of headings between true separators.
+    if re.search(r"[,;|]", lines[0]):
+        return ""
+    header, *below = _records([line[:10_000] for line in lines], 0, _SPACES, "")
+    widths = {len(row.cells) for row in below if any(map(_is_number, row.cells)) and not _is_comment(row)}
+    if max(widths, default=0) < 2:
+        return ""
+    by_gaps = next(_records(lines, 0, _GAPS, ""))
+    return _GAPS if len(header.cells) not in widths and len(by_gaps.cells) in widths else _SPACES
 
 
 def _records(lines: Sequence[str], start: int, separator: str, source: str) -> Iterator[Row]:
@@ -255,7 +255,12 @@ def _square(table: Table) -> None:
         [width, *(len(r.cells) for r in table.rows[:-1])]
     ):
         raise table.error(table.rows[-1], "the row is cut off; the file ends in the middle of it")
-    named = max(index for index, cell in enumerate(table.header.cells) if cell) + 1
+    # The lower half of a header, whose first cell is merged with the one above, may reach further.
+    heads = [
+        table.header,
+        *(row for row in table.rows[:1] if not _is_number(row.cells[0]) and "" in table.header.cells),
+    ]
+    named = max(index for row in heads for index, cell in enumerate(row.cells[:width]) if cell) + 1
     for row in table.rows:
         if table.separator == "," and _has_split_number(row.cells, named, width):
             cause = "more cells than headings; with decimal commas, separate the cells by semicolons"

@@ -1,23 +1,11 @@
-"""What the headings and the words of a table mean."""
+"""Words that any table may have: units, flags, and a row of units below the headings."""
 
 import re
 from dataclasses import replace
-from typing import NamedTuple
 
-from daq.analysis.points import Direction
-from daq.files.tables.delimited import Row, Table, words
+from daq.files.tables.delimited import Row, Table
 from daq.files.tables.units import nm_per, split_unit
 
-# The first name is the interface's own, and wins where a table also has one of the others.
-NAMES = {
-    "target": ("target", "target position", "target pos", "nominal", "nominal position", "setpoint"),
-    "cycle": ("cycle", "cycle no", "cycle number", "run", "run no", "run number", "pass"),
-    "direction": ("direction", "dir", "approach", "approach direction"),
-    "deviation": ("deviation", "dev", "error", "position deviation", "position error", "positioning error"),
-    "position": ("position", "actual", "actual position", "measured", "measured position"),
-    "superseded": ("superseded",),
-}
-ROLES = {name: role for role, names in NAMES.items() for name in names}
 _PREFIXES = {"nano": 0, "micro": 3, "milli": 6, "": 9}
 # The power of ten that gives nanometres. "âμm" and "æm" are µm after a trip through the wrong code page.
 UNITS = {
@@ -25,44 +13,6 @@ UNITS = {
     **{p + m: power for p, power in _PREFIXES.items() for m in ("metre", "metres", "meter", "meters")},
 }
 FLAGS = {"true": True, "1": True, "yes": True, "false": False, "0": False, "no": False, "": False}
-_UP = (
-    "up",
-    "u",
-    "upward",
-    "upwards",
-    "+",
-    "+1",
-    "1",
-    "pos",
-    "positive",
-    "plus",
-    "f",
-    "fwd",
-    "forward",
-    "↑",
-    "→",
-)
-_DOWN = ("down", "d", "dn", "downward", "downwards", "-", "−", "–", "-1", "−1", "neg", "negative", "minus")
-_BACK = ("r", "rev", "reverse", "b", "bwd", "back", "backward", "backwards", "↓", "←")
-DIRECTIONS: dict[str, Direction] = {
-    **dict.fromkeys((*_UP, "forwards"), "up"),
-    **dict.fromkeys(_DOWN + _BACK, "down"),
-}
-
-
-class Column(NamedTuple):
-    place: int
-    name: str
-    power: int | None
-
-
-def column_of(place: int, heading: str) -> Column:
-    parts = words(heading)
-    if len(parts) > 1 and parts[-1] in UNITS:
-        return Column(place, " ".join(parts[:-1]).removesuffix(" in"), UNITS[parts[-1]])
-    if len(parts) == 1 and (joined := re.fullmatch(r"(target|deviation|position)(nm|um|μm|mm)", parts[0])):
-        return Column(place, joined[1], UNITS[joined[2]])
-    return Column(place, " ".join(parts), None)
 
 
 def with_units_row(table: Table) -> Table:

@@ -12,6 +12,7 @@ _SIGNS = str.maketrans("−–‐‑’\u00a0\u202f\u2009", "----'   ")
 _PLAIN = re.compile(r"[-+]?(?:\d+([.,])?\d*|([.,])\d+)(?:[eE][-+]?\d{1,3})?", re.ASCII)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([., '])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d+)?", re.ASCII)
 _TWO_WAYS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
+_SMALL_WHOLE = re.compile(r"[-+]?[1-9]\d{2}", re.ASCII)
 _OTHER = {".": ",", ",": "."}
 
 
@@ -19,9 +20,16 @@ def read_numbers(table: Table, columns: Sequence[int]) -> list[list[Decimal]]:
     """Each column's values, exact and finite. Columns read together tell one another the decimal mark."""
     texts = [[table.text(row, column).translate(_SIGNS) for row in table.rows] for column in columns]
     marks = [_decimal_marks(cells) for cells in texts]
-    in_table = set().union(*marks) or ({"."} if table.separator == "," else set())
+    shown = set[str]().union(*marks)
+    in_table = shown or ({"."} if table.separator == "," else set())
     values = []
-    for column, cells, own in zip(columns, texts, marks, strict=True):
+    for column, written, own in zip(columns, texts, marks, strict=True):
+        cells = written
+        if not own and len(shown) == 1 and any(_SMALL_WHOLE.fullmatch(text) for text in cells):
+            # Among whole numbers, the mark that the other columns do not use parts the thousands.
+            cells = [
+                text.replace(_OTHER[min(shown)], "") if _TWO_WAYS.fullmatch(text) else text for text in cells
+            ]
         pairs = zip(table.rows, cells, strict=True)
         values.append([_number(table, row, column, text, own or in_table) for row, text in pairs])
         _check_last(table, column, cells)

@@ -27,7 +27,7 @@ from daq.files.tables.delimited import (
 
 MAX_UNPACKED_BYTES, MAX_PARTS, MAX_CELLS = 50_000_000, 1000, 5_000_000
 
-_CELL = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]{1,9})(\d{1,12})["'](?![^<>]{0,200}/>)""")
+_CELL = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]{1,9})(\d{1,12})["'](?![^<>]{0,200}(?:/>|></))""")
 """One that is only formatted is empty, and takes no memory."""
 _UNSAVED = re.compile(
     rb"</(?:\w{1,20}:)?f>\s*(?:<(?:\w{1,20}:)?v\s*/>|<(?:\w{1,20}:)?v></(?:\w{1,20}:)?v>)?\s*</(?:\w{1,20}:)?c>"
