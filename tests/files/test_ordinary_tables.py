@@ -105,6 +105,7 @@ READ = {
     "turned by heading": (long(*KEYS, "Error, target - actual (µm):turned"), ["sign_turned"]),
     "no cycle": (long(KEYS[0], KEYS[2], "Error (µm):error", "Air (°C):air"), ["not_used"]),
     "no direction": (long(KEYS[0], "Error (µm):error"), ["order_used"]),
+    "dashes for no unit": ([["Target", "Run (-)", "Dir", "Error"], ["mm", "-", "-", "µm"], *PLAIN[1:]], []),
     "merged": (merged(merged(PLAIN, 2), 1), []),
     "summary rows": ([*WIDE, ["Mean", *[1.5] * 6], ["Checked by", "nobody"]], ["not_used"]),
     "a row for each pass": ([list(row) for row in zip(*WIDE, strict=True)], []),

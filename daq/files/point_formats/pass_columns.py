@@ -36,7 +36,10 @@ def is_pass(heading: str) -> bool:
     marked = bool(meaning.marks - {"-", "pos"}) or (meaning.marks == {"pos"} and not meaning.senses)
     explains = meaning.has("direction") and not meaning.nm and not numbered
     return not explains and (
-        numbered or bool(meaning.ways) or marked or (meaning.marks == {"-"} and _ends_in_sign(heading))
+        numbered
+        or bool(meaning.ways)
+        or marked
+        or (meaning.marks == {"-"} and not meaning.has("cycle", "direction") and _ends_in_sign(heading))
     )
 
 

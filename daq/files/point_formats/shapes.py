@@ -96,7 +96,9 @@ def _continues_header(table: Table, key: int) -> bool:
     if not table.rows or is_number(table.rows[0].cells[key]):
         return False
     cells = [cell for cell in table.rows[0].cells if cell]
-    only_units = with_units_row(table) is not table and not any(map(is_pass, cells))
+    only_units = with_units_row(table) is not table and not any(
+        is_pass(cell) for cell in cells if cell != "-"
+    )
     if only_units:
         return "" in table.header.cells[key:] and all(cell == "1" or not is_number(cell) for cell in cells)
     counts = all(cell.isdecimal() for cell in cells if is_number(cell))

@@ -50,8 +50,7 @@ def table_of_workbook(
     names = list(sheets) if sheet is None else _named(list(sheets), sheet, source)
     found = {name: place for name in names if (place := _header_place(sheets[name], recognise))}
     if not found:
-        rows = (row for name in names for row in sheets[name][:MAX_TITLE_LINES])
-        raise no_header(source, rows, expected)
+        raise no_header(source, (row for name in names for row in sheets[name][:MAX_TITLE_LINES]), expected)
     # A sheet of notes may hold a few of the words too, but no rows of numbers below them.
     tables = [name for name, (_, start) in found.items() if _has_numbers(sheets[name][start + 1 :])]
     tables = [name for name in tables if 2 * found[name][0] > max(found[one][0] for one in tables)]
