@@ -9,6 +9,8 @@ from daq.comparison.run_results import CURVE, Shared, results_of
 from daq.comparison.runs import Note, Runs, runs_of_one_stage
 from daq.comparison.table import Result, read_results, with_scale_errors
 from daq.errors import InputError
+from daq.files.tables.choices import Choices
+from daq.files.tables.columns import ratio
 from daq.runs.stored import StoredRun
 
 _MOST_PARTICIPANTS = 200
@@ -30,13 +32,19 @@ class Gathered:
 
 
 def gather(
-    tables: Sequence[Path], stored: Sequence[StoredRun], shared: Shared, dated: bool, drifts: bool
+    tables: Sequence[Path],
+    stored: Sequence[StoredRun],
+    shared: Shared,
+    dated: bool,
+    drifts: bool,
+    choices: Choices | None = None,
 ) -> Gathered:
     results: list[Result] = []
     notes: list[Note] = []
     for path in tables:
-        more, remarks = read_results(path, dated)
+        more, remarks = read_results(path, dated, choices)
         results, notes = results + more, notes + remarks
+    results = results if drifts else _in_one_unit(results)
     if stored:
         found = _with_runs(results, runs_of_one_stage(stored), shared, parameters=not drifts)
     else:
@@ -45,6 +53,18 @@ def gather(
     for some in (*found.singles, *(curve.results for curve in found.curves)):
         _check(some)
     return replace(found, notes=notes + found.notes)
+
+
+def _in_one_unit(results: Sequence[Result]) -> list[Result]:
+    """Each measurand's lengths in the unit of its first result. With a drift, that would leave its unit a guess."""
+    units: dict[str, str] = {}
+    converted = []
+    for one in results:
+        unit = units.setdefault(one.measurand, one.unit)
+        factor = ratio(one.unit, unit)
+        entry = replace(one.entry, value=one.entry.value * (factor or 1), u=one.entry.u * (factor or 1))
+        converted.append(replace(one, entry=entry, unit=unit) if factor else one)
+    return converted
 
 
 def _with_runs(of_tables: Sequence[Result], runs: Runs, shared: Shared, parameters: bool) -> Gathered:

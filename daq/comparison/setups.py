@@ -14,15 +14,23 @@ from daq.analysis.setups import Readings, Standard
 from daq.budget.contributions import Contributions, budget_document, in_unit
 from daq.comparison.runs import Measured, Note, Runs, runs_of_one_stage
 from daq.errors import InputError
-from daq.files.tables.columns import NM_PER_UNIT, read_columns
+from daq.files.point_formats.column_roles import MARKS, UNIT
+from daq.files.tables.choices import Choices
+from daq.files.tables.columns import NM_PER_UNIT, Layout, ratio, read_columns
+from daq.files.tables.summaries import names_a_summary
 from daq.metrology.contributions import Line
 from daq.runs.stored import StoredRun
 
 _NAMES = {
-    "setup": ("setup", "set up", "position", "orientation"),
-    "value": ("value", "reading", "result"),
-    "unit": ("unit", "units"),
+    "setup": "setup, position, orientation, Aufbau, Aufspannung, Lage, montage, 位置, 装夹, 姿勢",
+    "value": "value, reading, result, measured value, Wert, Messwert, valeur, mesure, 测量值, 读数, 測定値",
+    **UNIT,
+    **MARKS,
 }
+_COUNTERS = (
+    "repeat, repetition, run, cycle, trial, reading no, n, i, Wiederholung, Messung, répétition, 次数, 回数"
+)
+_LAYOUT = Layout(_NAMES, ("setup", "value"), "setup and value", _COUNTERS)
 
 
 @dataclass(frozen=True)
@@ -38,17 +46,23 @@ class Repeated:
         return self.runs.targets_mm[-1] - self.runs.targets_mm[0] if self.runs else None
 
 
-def of_table(path: Path) -> Repeated:
-    columns = read_columns(path, _NAMES, ("setup", "value"), "setup and value")
+def of_table(path: Path, choices: Choices | None = None) -> Repeated:
+    columns = read_columns(path, _LAYOUT, choices)
+    out = {row.line: "marked as excluded" for row in columns.table.rows if not columns.counts(row)}
+    if not columns.picked("setup"):
+        out |= {
+            row.line: "a summary" for row in columns.table.rows if any(map(names_a_summary, row.cells[:2]))
+        }
+    columns = columns.leaving_out(out, "setup")
     readings, units = defaultdict(list), []
     for row, cells in zip(columns.table.rows, columns.cells("value"), strict=True):
         columns.required(row, "value")
         units.append(columns.unit(row, cells, "value"))
-        if units[-1] != units[0]:
+        if not (factor := ratio(units[-1], units[0])):
             raise columns.error(
                 row, f"mixed units: {units[-1] or 'none'} here and {units[0] or 'none'} above"
             )
-        readings[columns.label(row, "setup")].append(cells["value"].number)
+        readings[columns.label(row, "setup")].append(cells["value"].number * factor)
     return Repeated(str(path), readings, units[0], columns.notes)
 
 

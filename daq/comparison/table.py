@@ -1,5 +1,6 @@
 """A table of participants' results."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -8,21 +9,32 @@ from pathlib import Path
 from daq.analysis.comparison import Entry, K
 from daq.analysis.curves import proportional_parts
 from daq.analysis.points import target_key
-from daq.files.point_formats.column_roles import UNCERTAINTY
-from daq.files.tables.columns import Cell, Columns, read_columns
+from daq.comparison.means import without_means
+from daq.files.point_formats.column_roles import DOF, MARKS, UNCERTAINTY, UNIT
+from daq.files.tables.choices import Choices
+from daq.files.tables.columns import Cell, Columns, Layout, ratio, read_columns
 from daq.files.tables.delimited import Row, quoted, words
+from daq.files.tables.summaries import names_a_statistic, names_a_summary
 
 _NAMES = {
-    "participant": ("participant", "lab", "laboratory", "institute", "name"),
-    "value": ("value", "result", "deviation"),
+    "participant": "participant, lab, laboratory, institute, name, NMI, lab code, lab id, lab no, participant code,"
+    "Teilnehmer, Labor, Laboratorium, Institut, laboratoire,"
+    "实验室, 参加实验室, 参比实验室, 参加者, 参加機関, 機関, 試験所",
+    "value": "value, result, deviation, x, xi, measured value, reported value, measurement result,"
+    "deviation from nominal, Wert, Messwert, Ergebnis, Messergebnis, Abweichung, valeur, valeur mesurée, résultat,"
+    "écart, 测量值, 测量结果, 结果, 偏差, 測定値, 測定結果, 報告値, 値",
     **UNCERTAINTY,
-    "measurand": ("measurand",),
-    "position": ("position", "target"),
-    "unit": ("unit", "units"),
-    "date": ("date",),
-    "day": ("day", "days"),
-    "include": ("include", "included", "in mean"),
+    "measurand": "measurand, artefact, artifact, Messgröße, mesurande, 被测量, 測定量",
+    "position": "position, target",
+    **UNIT,
+    **MARKS,
 }
+_DATES = {"date": "date, Datum, 日期, 測定日", "day": "day, days"}
+_HARMLESS = (
+    f"{DOF}, {_DATES['date']}, {_DATES['day']}, country, region, RMO, method, instrument, equipment, operator, n,"
+    "En, En number, En score, z, z score, DoE, degree of equivalence, Land, Verfahren, pays, méthode, 国家, 方法, 国"
+)
+_NO_RESULT = re.compile(r"(?i)no (result|data)|not (measured|reported|submitted)|withdrawn|n\.?[ar]\.?")
 _EXPECTED = "participant, value, and u or U"
 _SMALLEST = 1e-30
 
@@ -39,21 +51,62 @@ class Result:
     """Where it came from, for messages."""
 
 
-def read_results(path: Path, dated: bool) -> tuple[list[Result], list[dict[str, str]]]:
-    columns = read_columns(path, _NAMES, ("participant", "value", "u|U"), _EXPECTED)
+def read_results(
+    path: Path, dated: bool, choices: Choices | None = None
+) -> tuple[list[Result], list[dict[str, str]]]:
+    layout = Layout(_NAMES | (_DATES if dated else {}), ("participant", "value", "u|U"), _EXPECTED, _HARMLESS)
+    columns = read_columns(path, layout, choices)
     if dated and not columns.headings.keys() & {"date", "day"}:
         raise columns.error(columns.table.header, "a drift needs a column date, or day with a number of days")
-    numbers = columns.cells("value", "u", "U", "k", "position", *(("day",) if dated else ()))
-    pairs = zip(columns.table.rows, numbers, strict=True)
-    results = [_result(columns, row, cells, dated) for row, cells in pairs]
-    return results, [*columns.notes, *_notes(columns, numbers, results)]
+    empty = {row.line: why for row in columns.table.rows if (why := _no_entry(columns, row))}
+    columns = columns.leaving_out(empty, "participant")
+    rows, numbers = columns.table.rows, columns.cells("value", "u", "U", "k", "position", "day")
+    results = {
+        row.line: _result(columns, row, cells, dated) for row, cells in zip(rows, numbers, strict=True)
+    }
+    groups = defaultdict(list)
+    for row, cells in zip(rows, numbers, strict=True):
+        one = results[row.line]
+        groups[one.measurand, one.position_mm].append((row, one.entry, one.unit, cells["value"].rounding))
+    remaining = columns.leaving_out(without_means(columns, groups.values()), "participant")
+    kept = [results[row.line] for row in remaining.table.rows]
+    return kept, [*remaining.notes, *_notes(columns, numbers, kept)]
+
+
+def _no_entry(columns: Columns, row: Row) -> str:
+    value, *uncertainties = (columns.text(row, role) for role in ("value", "u", "U"))
+    if all(not text or _NO_RESULT.fullmatch(text) for text in (value, *uncertainties)):
+        return "no result"
+    name = columns.text(row, "participant")
+    lacking = not value or not any(uncertainties)
+    scatter = words(name[:80]) in (["standard", "deviation"], ["std", "dev"], ["sd"], ["range"])
+    return "a summary" if lacking and (scatter or names_a_summary(name) or names_a_statistic(name)) else ""
+
+
+def _units(columns: Columns, row: Row, cells: dict[str, Cell], role: str) -> tuple[str, str]:
+    """Of the value, and of this uncertainty. A column of units gives way to the uncertainty's own."""
+    return columns.unit(row, cells, "value"), columns.own_unit(row, cells, role) or columns.unit(
+        row, cells, role
+    )
+
+
+def _in_unit_of_value(columns: Columns, row: Row, cells: dict[str, Cell]) -> tuple[str, dict[str, Cell]]:
+    unit, cells = columns.unit(row, cells, "value"), dict(cells)
+    for role in sorted(cells.keys() & {"u", "U"}):
+        own = _units(columns, row, cells, role)[1]
+        unit = unit or own
+        if not (factor := ratio(own or unit, unit)):
+            raise columns.error(row, f"mixed units: give the uncertainty in {unit}, not in {own}", role)
+        cells[role] = cells[role]._replace(number=cells[role].number * factor)
+    return unit, cells
 
 
 def _notes(
     columns: Columns, numbers: list[dict[str, Cell]], results: list[Result]
 ) -> Iterator[dict[str, str]]:
     row, cells = columns.table.rows[0], numbers[0]
-    if (of_value := columns.unit(row, cells, "value")) != (of_u := columns.unit(row, cells, "u", "U")):
+    of_value, of_u = _units(columns, row, cells, "u" if "u" in cells else "U")
+    if bool(of_value) != bool(of_u):
         if of_u in ("%", "ppm"):
             raise columns.error(
                 row, f"mixed units: give the uncertainty in the unit of the value, not in {of_u}"
@@ -73,7 +126,7 @@ def _result(columns: Columns, row: Row, cells: dict[str, Cell], dated: bool) -> 
     name = columns.label(row, "participant")
     columns.check_k(row, cells)
     columns.required(row, "value")
-    unit, counts = columns.unit(row, cells, "value", "u", "U"), columns.flag(row, "include", True)
+    (unit, cells), counts = _in_unit_of_value(columns, row, cells), columns.counts(row)
     day = _day(columns, row, cells) if dated else None
     return Result(
         Entry(name, cells["value"].number, _u(columns, row, cells), counts=counts, day=day),

@@ -3,31 +3,39 @@
 from pathlib import Path
 from typing import Any
 
-from daq.files.tables.columns import Cell, Columns, read_columns
+from daq.files.tables.choices import Choices
+from daq.files.tables.columns import Cell, Columns, Layout, read_columns
 from daq.files.tables.delimited import Row, quoted
+from daq.files.tables.summaries import names_a_summary
 
 _NAMES = {
-    "point": ("point", "name", "id", "label", "number", "no"),
-    **{axis: (axis,) for axis in "xyz"},
-    **{f"u_{axis}": (f"u {axis}", f"u{axis}") for axis in "xyz"},
-    "u": ("u",),
+    "point": "point, name, id, label, number, no, Punkt, 点, 测点, 測定点",
+    **{axis: axis for axis in "xyz"},
+    **{f"u_{axis}": f"u{axis}" for axis in "xyz"},
+    "u": "u",
 }
 _EXPECTED = "point, x_mm, y_mm, optionally z_mm, and u_nm or u_x_nm, u_y_nm and u_z_nm"
 
 
-def read_coordinates(path: Path) -> tuple[dict[str, dict[str, Any]], list[dict[str, str]]]:
+def read_coordinates(
+    path: Path, choices: Choices | None = None
+) -> tuple[dict[str, dict[str, Any]], list[dict[str, str]]]:
     """The points as a set-up's TOML would hold them, and any notes."""
-    columns = read_columns(path, _NAMES, ("point", "x", "y"), _EXPECTED)
+    columns = read_columns(path, Layout(_NAMES, ("point", "x", "y"), _EXPECTED, "feature, type"), choices)
     axes = [axis for axis in "xyz" if axis in columns.headings]
     if "u_z" in columns.headings and "z" not in axes:
         raise columns.error(columns.table.header, "there is an uncertainty of z, but no column z", "u_z")
     for role, heading in columns.headings.items():
-        if role.startswith("u") and (heading.k or columns.table.header.cells[heading.place].startswith("U")):
+        capital = (
+            columns.table.header.cells[heading.place].startswith("U") and role not in columns.table.chosen
+        )
+        if role.startswith("u") and (heading.k or capital):
             raise columns.error(columns.table.header, "give the standard uncertainty, with a small u", role)
     points: dict[str, dict[str, Any]] = {}
     numbers = columns.cells(*(role for role in _NAMES if role != "point"))
     for row, cells in zip(columns.table.rows, numbers, strict=True):
-        columns.label(row, "point")  # a and A may well be two points
+        if names_a_summary(columns.text(row, "point")) and not columns.picked("point"):
+            raise columns.doubtful(row, "point", "looks like a total or a mean of the other rows")
         if (name := columns.required(row, "point")) in points:
             raise columns.error(row, f"point {quoted(name)} is already in the table")
         points[name] = {"at_mm": [columns.length_nm(row, cells, axis) / 1e6 for axis in axes]}

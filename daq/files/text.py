@@ -101,6 +101,8 @@ def _legacy(data: bytes, source: str) -> str:
     if western is not None and not re.search(rb"[\x80-\xff]{3}", data) and not _wide_micro(data):
         return western
     if b"\0" not in data:
+        if eastern := _east_asian(data):
+            return eastern
         from charset_normalizer import from_bytes
 
         pages = _wide_micro(data) or ["cp1252", "cp1250", "cp1251", "cp1253", "cp850", *_WIDE_MICRO]
@@ -109,6 +111,35 @@ def _legacy(data: bytes, source: str) -> str:
     if western is None:
         raise InputError(f"{source}: this is binary data or an unknown encoding; save it as UTF-8 text")
     return western
+
+
+# The lead bytes of each code page's signs and everyday characters. Text in another page strays from them.
+_EVERYDAY = {
+    "cp949": {*range(0xA1, 0xA8), *range(0xB0, 0xC9)},
+    "gb18030": {*range(0xA1, 0xA4), 0xA6, *range(0xB0, 0xD8)},
+    "cp932": {*range(0x81, 0x84), 0x87, *range(0x88, 0x99)},
+}
+_KOREAN = (
+    "가각값거결경계고공과구기길단대도동레력로리명목반방복분불비사상"
+    "성소수시압열오온요위이인일자장저정주준지차측치파편평표하합항해향확회"
+)
+
+
+def _east_asian(data: bytes) -> str | None:
+    """A general detector needs more words than a table has."""
+    for page, leads in _EVERYDAY.items():
+        text = _try(data, page) or ""
+        wide = re.findall(r"[^\x00-\x7f]", text[:100_000])
+        pairs = [char.encode(page, "replace") for char in wide]
+        usual = sum(
+            len(pair) == 2 and pair[0] in leads and (page == "cp932" or pair[1] > 0xA0) for pair in pairs
+        )
+        if len(wide) < 2 or usual < 0.9 * len(wide):
+            continue
+        # Half of the everyday Chinese characters have the bytes of a Korean syllable, but seldom of a common one.
+        if page != "cp949" or 4 * sum(char in _KOREAN for char in wide) > len(wide):
+            return text
+    return None
 
 
 _WIDE_MICRO = {name: "μm".encode(name) for name in ("cp932", "gb18030", "cp949", "cp950")}

@@ -1,13 +1,27 @@
 """`dmi budget`: the uncertainty that a test will have, or that of a table of contributions."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from daq.cli.options import DEFAULT_RIG, Coverage, FixedK, Json, Length, coverage_of
+from daq.cli.options import (
+    DEFAULT_RIG,
+    Columns,
+    Coverage,
+    FixedK,
+    Json,
+    Length,
+    Sheet,
+    Units,
+    Where,
+    coverage_of,
+)
 from daq.cli.terminal.text import note, print_json
 from daq.errors import InputError
+
+if TYPE_CHECKING:
+    from daq.files.tables.choices import Choices
 
 commands = typer.Typer()
 
@@ -31,21 +45,29 @@ def budget(
     coverage: Coverage = None,
     k: FixedK = None,
     as_toml: Annotated[bool, typer.Option("--toml", help="Print a table's lines for a rig file.")] = False,
+    column: Columns = None,
+    unit: Units = None,
+    where: Where = None,
+    sheet: Sheet = None,
     as_json: Json = False,
 ) -> None:
     """Print the uncertainty that a test on a rig will have, or combine a table of contributions."""
     from daq.cli.terminal.budget import print_budget, print_lines, print_rig_lines
+    from daq.files.tables.choices import Choices
 
+    choices = Choices.of(column, unit, where, sheet)
     if file.suffix.lower() == ".toml":
         _refuse(
             "a table", {"--length-mm": length_mm, "--coverage": coverage, "--k": k, "--toml": as_toml or None}
         )
-        (print_json if as_json else print_budget)(_of_rig(file, plan_file, changes or [], added))
+        if not added:
+            choices.require_none(f"{file} is a rig file")
+        (print_json if as_json else print_budget)(_of_rig(file, plan_file, changes or [], added, choices))
         return
     from daq.budget.contributions import budget_document, read_contributions
 
     _refuse("a rig file", {"--plan": plan_file, "--set": changes, "--add": added})
-    probability, table = coverage_of(coverage, k, length_mm), read_contributions(file)
+    probability, table = coverage_of(coverage, k, length_mm), read_contributions(file, choices)
     if as_toml:
         (print_json if as_json else print_rig_lines)(table.for_a_rig())
         for one in table.notes:
@@ -62,7 +84,9 @@ def _refuse(kind: str, options: dict[str, object]) -> None:
         raise InputError(f"{given[0]} is only for {kind}")
 
 
-def _of_rig(file: Path, plan_file: Path | None, changes: list[str], added: Path | None) -> dict[str, Any]:
+def _of_rig(
+    file: Path, plan_file: Path | None, changes: list[str], added: Path | None, choices: "Choices"
+) -> dict[str, Any]:
     from daq.budget.contributions import read_contributions
     from daq.config.load import rig_from
     from daq.config.overrides import overridden
@@ -78,7 +102,7 @@ def _of_rig(file: Path, plan_file: Path | None, changes: list[str], added: Path 
     data = read_toml(file)
     changed = overridden(data, changes)
     rig = rig_from(changed, f"{file}{' with --set' * bool(changes)}")
-    table = read_contributions(added) if added else None
+    table = read_contributions(added, choices) if added else None
     if table:
         changed.setdefault("uncertainty", {}).setdefault("lines", []).extend(table.for_a_rig())
         rig = rig_from(changed, f"{file} with --add")

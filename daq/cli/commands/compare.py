@@ -8,7 +8,20 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from daq.cli.commands.stored import as_file, require_suffix
-from daq.cli.options import Coverage, FixedK, Json, Length, RigFile, coverage_of, locate, require_between
+from daq.cli.options import (
+    Columns,
+    Coverage,
+    FixedK,
+    Json,
+    Length,
+    RigFile,
+    Sheet,
+    Units,
+    Where,
+    coverage_of,
+    locate,
+    require_between,
+)
 from daq.cli.terminal.text import note, print_json
 from daq.errors import InputError
 
@@ -79,6 +92,10 @@ def compare(
     ] = None,
     rig_file: RigFile = None,
     databases: Databases = None,
+    column: Columns = None,
+    unit: Units = None,
+    where: Where = None,
+    sheet: Sheet = None,
     as_json: Json = False,
 ) -> None:
     """Compare the results of several laboratories or runs: reference values and En numbers."""
@@ -86,7 +103,9 @@ def compare(
     from daq.cli.terminal.comparison import print_comparison
     from daq.comparison.document import comparison_document
     from daq.comparison.gathering import gather
+    from daq.files.tables.choices import Choices
 
+    choices = Choices.of(column, unit, where, sheet)
     require_between(0.1, 1000, exclude_above=exclude_above)
     require_between(-1e12, 1e12, drift=drift)
     require_between(0, 1e12, drift_u=drift_u, artefact_u=artefact_u)
@@ -96,8 +115,10 @@ def compare(
         require_suffix(output, ".html", ".pdf")
     drifting = Drift(drift or 0.0, drift_u or 0.0, artefact_u or 0.0)
     tables, drifts = [path for source in sources if (path := as_file(source))], drifting != Drift()
+    if not tables:
+        choices.require_none("these are stored runs")
     with _stored(sources, rig_file, databases) as runs:
-        gathered = gather(tables, runs, shared, drifting.needs_days, drifts)
+        gathered = gather(tables, runs, shared, drifting.needs_days, drifts, choices)
     document = comparison_document(gathered, exclude_above, drifting if drifts else None)
     document["tables"] = [path.name for path in tables]
     if output:
@@ -130,6 +151,10 @@ def setups(
     ] = False,
     rig_file: RigFile = None,
     databases: Databases = None,
+    column: Columns = None,
+    unit: Units = None,
+    where: Where = None,
+    sheet: Sheet = None,
     as_json: Json = False,
 ) -> None:
     """Measure what setting up again does, by the multi-position or the substitution method."""
@@ -138,7 +163,9 @@ def setups(
     from daq.cli.terminal.budget import print_rig_lines
     from daq.cli.terminal.comparison import print_setups
     from daq.comparison.setups import of_runs, of_table, setups_document
+    from daq.files.tables.choices import Choices
 
+    choices = Choices.of(column, unit, where, sheet)
     probability, tables = (
         coverage_of(coverage, k, length_mm),
         [path for one in sources if (path := as_file(one))],
@@ -151,10 +178,12 @@ def setups(
         raise InputError("give either one table of readings, or run ids")
     if length_mm is not None and not tables:
         raise InputError("--length-mm is only for a table; runs have their own length")
+    if not (tables or added):
+        choices.require_none("these are stored runs")
     with _stored(sources, rig_file, databases) as runs:
-        repeated = of_runs(runs) if runs else of_table(tables[0])
+        repeated = of_runs(runs) if runs else of_table(tables[0], choices)
     calibrated = Standard(standard, standard_u) if standard is not None and standard_u else None
-    more = read_contributions(added) if added else None
+    more = read_contributions(added, None if tables else choices) if added else None
     document = setups_document(repeated, calibrated, more, length_mm, probability, k)
     if not as_toml:
         (print_json if as_json else print_setups)(document)

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from daq.cli.options import Json
+from daq.cli.options import Columns, Json, Sheet, Units, Where
 from daq.cli.terminal.text import print_json, print_notes, print_table, printable
 from daq.errors import InputError
 
@@ -30,6 +30,10 @@ def distance(
         list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="What if this key were otherwise?")
     ] = None,
     trials: Annotated[int, typer.Option(min=100_000, max=2_000_000, help="Of the Monte Carlo.")] = 200_000,
+    column: Columns = None,
+    unit: Units = None,
+    where: Where = None,
+    sheet: Sheet = None,
     as_json: Json = False,
 ) -> None:
     """Print distances between points in two or three axes, with their uncertainties by GUM and by Monte Carlo."""
@@ -37,17 +41,21 @@ def distance(
     from daq.config.machine import Description
     from daq.config.overrides import overridden
     from daq.files.coordinates import read_coordinates
+    from daq.files.tables.choices import Choices
     from daq.files.toml import read_toml, validate
     from daq.metrology.distance import evaluate
     from daq.metrology.vectorial import Distance
 
+    choices = Choices.of(column, unit, where, sheet)
     described = file.suffix.lower() == ".toml"
     if points_file and not described:
         raise InputError("--points is only for a set-up in a .toml file")
     data, notes = read_toml(file) if described else {}, list[dict[str, str]]()
     if table := points_file if described else file:
         data.pop("distances", None)
-        data["points"], notes = read_coordinates(table)
+        data["points"], notes = read_coordinates(table, choices)
+    else:
+        choices.require_none(f"{file} is a set-up")
     if between:
         if bad := [pair for pair in between if pair.count(":") != 1]:
             raise InputError(f"--between {bad[0]}: write the names of two points, as in A:B")

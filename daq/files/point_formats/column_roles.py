@@ -1,26 +1,45 @@
-"""Which column of a table is which. A heading that might be meant for a role, and is not understood, is refused."""
+"""Which column of a table is which: by the user's word, or by its heading."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from difflib import get_close_matches
+import unicodedata
+from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import NamedTuple
 
+from daq.files.tables.choices import IGNORE, flag, heading_for_flag
 from daq.files.tables.delimited import Table, quoted, words
-from daq.files.tables.headings import UNITS
+from daq.files.tables.units import nm_per, split_unit
 
-Names = Mapping[str, Sequence[str]]
-"""For each role, the headings that it may have."""
+Names = Mapping[str, str]
+"""For each role, the headings that it may have, parted by commas."""
 
 UNCERTAINTY: Names = {
-    "u": ("u", "u c", "uc", "u i", "standard uncertainty", "std uncertainty"),
-    "U": ("expanded uncertainty", "u95", "u 95"),
-    "k": ("k", "k factor", "coverage factor"),
+    "u": "u, uc, ui, standard uncertainty, std uncertainty, std unc, standard unc, combined standard uncertainty,"
+    "Standardunsicherheit, Standardmessunsicherheit, incertitude-type, 标准不确定度, 合成标准不确定度,"
+    "標準不確かさ, 合成標準不確かさ",
+    "U": "expanded uncertainty, expanded unc, exp uncertainty, exp unc, u95, erweiterte Unsicherheit,"
+    "erweiterte Messunsicherheit, incertitude élargie, 扩展不确定度, 拡張不確かさ",
+    "k": "k, k factor, coverage factor, Erweiterungsfaktor, facteur d'élargissement, 包含因子, 包含係数",
 }
-_K = re.compile(r"\bk\s*=\s*(\d{1,2}(?:[.,]\d+)?)", re.IGNORECASE)
+UNIT: Names = {"unit": "unit, units, Einheit, unité, 单位, 単位"}
+MARKS: Names = {
+    "include": "include, included, in mean, in KCRV, in reference, in reference value, used, use, valid,"
+    "used in KCRV, included in KCRV, included in mean, contributes, einbezogen, gültig, inclus, retenu, 采用, 採用",
+    "exclude": "exclude, excluded, outlier, omit, omitted, rejected, Ausreißer, ausgeschlossen, exclu, 剔除, 除外",
+}
+DOF = (
+    "dof, df, nu, nu i, ν, νi, v, vi, veff, νeff, nu eff, degrees of freedom, degree of freedom, deg of freedom,"
+    "effective degrees of freedom, Freiheitsgrad, Freiheitsgrade, degrés de liberté, ddl,"
+    "自由度, 有效自由度, 有効自由度"
+)
+VAGUE = "uncertainty, unc, Unsicherheit, Messunsicherheit, incertitude, 不确定度, 不確かさ"
+"""These do not say whether the uncertainty is a standard or an expanded one."""
+
+_K = re.compile(r"(?<![a-z])k\s*=\s*(\d{1,2}(?:[.,]\d+)?)", re.IGNORECASE)
 _PERCENT = re.compile(r"(\d\d(?:[.,]\d+)?)\s*%")
-_OF_WHAT = re.compile(r"(?<=^[uU])\s*\((x|y|z|x_?i|value)\)")
-_BRACKETED = re.compile(r"(.+?)\s*(?:[(\[]([^)\]]{1,20})[)\]]|/\s*(\S{1,20}))")
-_WEIGHTY = re.compile(r"\b(sens|coef|divis|factor|exclu|inclu|weight|correl|covar|freedom)")
+_OF_WHAT = re.compile(r"(?<![A-Za-z])([uU](?:_?[ic])?)\s*\((x|y|z|x_?i|value)\)", re.IGNORECASE)
+_BRACKETED = re.compile(r"(.+?)\s*(?:\[([^\]]{1,20})\]|\(([^)]{1,20})\)|/\s*(\S{1,20}))")
+_OF_ROWS = ("name", "participant")
 
 
 class Heading(NamedTuple):
@@ -32,71 +51,118 @@ class Heading(NamedTuple):
     """The coverage probability."""
 
 
-def heading_of(names: Names, place: int, text: str) -> Heading | None:
-    stated = [
-        float(found[1].replace(",", ".")) if (found := one.search(text)) else None for one in (_K, _PERCENT)
-    ]
-    text = _OF_WHAT.sub(r" \1" if "u_x" in names else "", _PERCENT.sub("", _K.sub("", text)))
-    text = re.sub(r"[(\[][\s,]*[)\]]", "", text).strip(" ,#")
-    parts, unit = words(text), ""
-    if bracketed := _BRACKETED.fullmatch(text):
-        parts, unit = words(bracketed[1]), (bracketed[2] or bracketed[3]).strip(" ,")
-    elif len(parts) > 1 and parts[-1] in UNITS and parts[-2] != "per":
-        *parts, unit = parts
-    name = " ".join(parts).removesuffix(" in")
-    role = next((role for role, known in names.items() if name in known), None)
-    if role == "u" and "U" in names and (any(stated) or (text.startswith("U") and len(parts[0]) <= 2)):
-        role = "U"
-    return Heading(place, role, unit, *stated) if role else None
+def key_of(text: str) -> str:
+    """Without case, accents, spaces and punctuation."""
+    return re.sub(r"[\u0300-\u036f]", "", unicodedata.normalize("NFD", "".join(words(text))))
+
+
+@cache
+def keys_of(names: str) -> frozenset[str]:
+    return frozenset(map(key_of, names.split(",")))
+
+
+def stated_k(text: str) -> float | None:
+    return float(found[1].replace(",", ".")) if (found := _K.search(text)) else None
+
+
+def _role(names: Names, name: str) -> str | None:
+    return next((role for role, known in names.items() if key_of(name) in keys_of(known)), None)
+
+
+def _role_of_halves(names: Names, name: str) -> str | None:
+    """Of words with their symbol, or of two languages side by side."""
+    for gap in re.finditer(r"[\s,(/]+|(?<=[^\x00-\u2e7f])(?=[A-Za-zν])", name):
+        left, right = name[: gap.start()], name[gap.end() :]
+        first, second = _role(names, left), _role(names, right)
+        if first and (first == second or {first, second} == {"U", "u"}):
+            return first if first == second else "U"
+        if {first, second} == {"u", "contribution"}:
+            return "contribution"
+        if key_of(left) in keys_of(VAGUE) and second in ("u", "contribution"):
+            return "U" if second == "u" and right.startswith("U") and "U" in names else second
+        if first and first not in ("u", "U") and key_of(right) in ("x", "xi"):
+            return first
+    return None
+
+
+def name_and_unit(names: Names, text: str) -> tuple[str, str]:
+    def of_what(found: re.Match[str]) -> str:
+        kept = "u_x" in names or ("contribution" in names and found[2].lower() == "y")
+        return f"{found[1]}_{found[2]}" if kept else found[1]
+
+    text = _OF_WHAT.sub(of_what, _PERCENT.sub("", _K.sub("", re.sub(r"±|\+/-", "", text[:100]))))
+    text = re.sub(r"[(\[][\s,;]*[)\]]", "", text).strip(" ,#")
+    if not (bracketed := _BRACKETED.fullmatch(text)):
+        name, unit = split_unit(text)
+        return (text, "") if words(name)[-1:] == ["per"] or _role(names, text) else (name, unit)
+    unit = (bracketed[2] or bracketed[3] or bracketed[4]).strip(" ,;")
+    if unit != "K" and not nm_per(unit) and _role(names, unit) and _role_of_halves(names, text):
+        return text, ""
+    return bracketed[1], unit
+
+
+def heading_of(names: Names, place: int, text: str, role: str | None = None) -> Heading | None:
+    """`role` is the user's word."""
+    k, percent = stated_k(text), _PERCENT.search(text)
+    name, unit = name_and_unit(names, text)
+    if role is None:
+        role = _role(names, name) or _role(names, re.sub(r" in$", "", name)) or _role_of_halves(names, name)
+        if not role and "U" in names and (k or percent) and key_of(name) in keys_of(VAGUE):
+            role = "U"
+        symbol = name.startswith("U") and len(words(name)[0]) <= 2
+        if role == "u" and "U" in names and (k or percent or symbol):
+            role = "U"
+    return Heading(place, role, unit, k, percent and float(percent[1].replace(",", "."))) if role else None
 
 
 def recognised(names: Names, cells: Sequence[str]) -> int:
-    roles = {heading.role for cell in cells if len(cell) < 100 and (heading := heading_of(names, 0, cell))}
-    return len(roles) if len(roles) > 1 else 0
+    parts = (part for cell in cells[:100] if len(cell) < 100 for part in cell.split(" ± "))
+    roles = {heading.role for part in parts if (heading := heading_of(names, 0, part))}
+    vague = any(key_of(name_and_unit(names, cell)[0]) in keys_of(VAGUE) for cell in cells[:100])
+    return len(roles) + vague if len(roles) + vague > 1 else 0
 
 
-def roles_of(table: Table, names: Names) -> tuple[dict[str, Heading], list[dict[str, str]]]:
-    """The headings by role, and notes on them."""
+def headings_of(table: Table, names: Names) -> list[Heading]:
+    given = {place: role for role, place in table.chosen.items()}
+    found = (
+        heading_of(names, place, text, given.get(place)) for place, text in enumerate(table.header.cells)
+    )
+    return [one for one in found if one and (one.place in given or one.role not in table.chosen)]
+
+
+def roles_of(table: Table, found: Sequence[Heading]) -> dict[str, Heading]:
+    """Of several columns that name the rows, the one that tells them apart best is taken."""
+
+    def telling(one: Heading) -> tuple[int, int]:
+        cells = {row.cells[one.place] for row in table.rows} - {""}
+        return len(cells), sum(map(len, cells)) if one.role == "name" else 0
+
     headings: dict[str, Heading] = {}
-    ignored = []
-    for place, text in enumerate(table.header.cells):
-        if heading := heading_of(names, place, text[:100]):
-            if (first := headings.setdefault(heading.role, heading)) != heading:
-                both = f"{quoted(table.header.cells[first.place])} and {quoted(text)}"
-                raise table.error(
-                    table.header, f"the columns {both} both give the {heading.role}; remove one"
-                )
-        elif cause := _doubt(names, " ".join(words(text[:100]))):
-            raise table.error(table.header, cause, place)
-        elif text:
-            ignored.append(quoted(text))
-    unused = [{"code": "columns_ignored", "message": f"these columns were not used: {', '.join(ignored)}"}]
-    return headings, [*(unused if ignored else ()), *_capitals(table, headings)]
+    for heading in found:
+        first = headings.setdefault(heading.role, heading)
+        if heading.role in _OF_ROWS:
+            headings[heading.role] = max(first, heading, key=telling)
+        elif first != heading:
+            both = " and ".join(quoted(table.header.cells[one.place]) for one in (first, heading))
+            cure = " or ".join(column_flag(table, IGNORE, one.place) for one in (first, heading))
+            raise table.error(table.header, f"the columns {both} both give the {heading.role}; add {cure}")
+    return headings
 
 
-def _doubt(names: Names, name: str) -> str:
-    if "u" in names and name.partition(" ")[0] in ("uncertainty", "unc"):
-        return "say which: u for a standard uncertainty, U for an expanded one"
-    known = [one for some in names.values() for one in some if len(one) > 2]
-    if not _WEIGHTY.match(name) and (near := get_close_matches(name, known, 1, 0.8)):
-        return f"unknown column; did you mean {near[0]!r}? If not, rename it"
-    if _WEIGHTY.search(name):
-        return f"this looks as if it should change the result, and is none of {', '.join(names)}; rename or remove it"
-    return ""
+def column_flag(table: Table, role: str, place: int) -> str:
+    return flag("column", role, heading_for_flag(table, place))
 
 
-def _capitals(table: Table, headings: Mapping[str, Heading]) -> Iterator[dict[str, str]]:
+def capitals(table: Table, headings: Mapping[str, Heading]) -> list[dict[str, str]]:
     """Where all headings have been given capitals, U may have been u, which is half of it."""
     heading, cells = headings.get("U"), [cell for cell in table.header.cells if cell]
-    if not heading or heading.k or heading.percent or "k" in headings or "u" in headings:
-        return
+    if not heading or heading.k or heading.percent or headings.keys() & {"k", "u"} or "U" in table.chosen:
+        return []
     if words(text := table.header.cells[heading.place])[0] != "u":
-        return
+        return []
     if "".join(cells).isupper() or re.search(r"\b[NMU]m\b", text):
-        cause = "among capitals this could be either uncertainty; write u, or U (k=2)"
+        cure = " or ".join(column_flag(table, role, heading.place) for role in "uU")
+        cause = f"among capitals this could be either uncertainty; add {cure}"
         raise table.error(table.header, cause, heading.place)
-    if all(cell[0].isupper() for cell in cells):
-        yield {
-            "code": "capital_u",
-            "message": "the column U is taken as expanded; a standard uncertainty is a small u",
-        }
+    message = "the column U is taken as expanded; a standard uncertainty is a small u"
+    return [{"code": "capital_u", "message": message}] if all(cell[0].isupper() for cell in cells) else []

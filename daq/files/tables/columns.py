@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
@@ -11,34 +11,100 @@ from pathlib import Path
 from typing import NamedTuple
 
 from daq.errors import InputError
-from daq.files.point_formats.column_roles import Heading, Names, recognised, roles_of
-from daq.files.tables.delimited import Row, Table, quoted, table_of_text, words
-from daq.files.tables.headings import FLAGS, UNITS, with_units_row
-from daq.files.tables.numbers import read_numbers
-from daq.files.text import read_bytes, text_of
-
-NM_PER_UNIT = {"nm": 1.0, "µm": 1e3, "mm": 1e6, "m": 1e9}
-
-_SUFFIXED = re.compile(r"(.{0,60}\d[.,]?)\s*[*·×]?\s*([^\W\d_]{1,12}|%|°C)")
-_SUMMARY = re.compile(
-    r"total|sum|rss|(weighted )?mean|average|median|kcrv|x ?ref|ref(erence)? value|u ?c"
-    r"|(combined|expanded|total)( standard| std)?( uncertainty)?( u| u ?c)?"
+from daq.files.point_formats.column_roles import (
+    Heading,
+    Names,
+    capitals,
+    column_flag,
+    headings_of,
+    recognised,
+    roles_of,
 )
-_BLANK = ("", "-", "–", "—")
+from daq.files.tables.choices import Choices, flag, heading_for_flag, listed
+from daq.files.tables.delimited import Row, Table, quoted
+from daq.files.tables.numbers import read_numbers
+from daq.files.tables.reading import Kind, read_table, unused_note
+from daq.files.tables.summaries import names_a_summary, rounding
+from daq.files.tables.unexplained import YES_NO, unused_columns
+from daq.files.tables.units import nm_per
+from daq.files.text import read_bytes
+
+NM_PER_UNIT = {
+    "nm": 1.0,
+    "µm": 1e3,
+    "mm": 1e6,
+    "cm": 1e7,
+    "m": 1e9,
+    "in": 25.4e6,
+    "thou": 25.4e3,
+    "µin": 25.4,
+}
+
+_SUFFIXED = re.compile(
+    r"([-+−–\d.,'’ ]{0,60}\d[.,]?(?:[eE][-+−]?\d+)?)\s*[*·×]?\s*((?![eE][-+−]?\d)(?:[^\W\d_]|[%°℃/]).{0,19})"
+)
+_GROUPED_DECIMALS = re.compile(r"(?<=[.,])(?:\d{3} )+\d{1,3}(?!\d)")
+_BLANK = ("", "-", "–", "—", "--", "−", "n/a", "n.a.")
+_MOST_FLAGS = 12
 
 
 class Cell(NamedTuple):
     number: float
     suffix: str
     """What follows the number, such as its unit."""
+    rounding: float = 0.0
+    """Half a unit of its last digit."""
 
 
 @dataclass(frozen=True)
 class Columns:
     table: Table
     headings: dict[str, Heading]
-    notes: list[dict[str, str]]
+    remarks: list[dict[str, str]]
     _spellings: dict[tuple[str, str], str] = field(default_factory=dict)
+
+    @property
+    def notes(self) -> list[dict[str, str]]:
+        return [*self.remarks, *unused_note(self.table)]
+
+    def leaving_out(self, reasons: Mapping[int, str], role: str) -> "Columns":
+        """Without the rows on these lines, which are listed by what they have in the column `role`."""
+        kept = [row for row in self.table.rows if row.line not in reasons]
+        if not kept:
+            raise self.error(self.table.header, f"no row is left to use: {listed([*reasons.values()])}")
+        told = (
+            f"line {row.line}, {quoted(self.text(row, role) or next(filter(None, row.cells)))} ({reasons[row.line]})"
+            for row in self.table.rows
+            if row.line in reasons
+        )
+        whole = self.table.open_ended and kept[-1].line == self.table.rows[-1].line
+        return replace(self, table=replace(self.table.leaving_out(*told), rows=kept, open_ended=whole))
+
+    def picked(self, role: str) -> bool:
+        """Whether the user has named the rows to use, so that none of them is a summary."""
+        return self.table.header.cells[self.headings[role].place] in self.table.settled
+
+    def doubtful(self, row: Row, role: str, cause: str) -> InputError:
+        """Of a row that may be a summary."""
+        place, name = self.headings[role].place, self.text(row, role)
+        heading = heading_for_flag(self.table, place)
+        others = dict.fromkeys(
+            one.cells[place] for one in self.table.rows if one.cells[place] not in ("", row.cells[place])
+        )
+        flags = " ".join(flag("where", heading, one) for one in others if not names_a_summary(one))
+        if len(others) > _MOST_FLAGS:
+            flags = f"{flag('where', heading, 'NAME')} for each other row"
+        keep = flag("where", heading, row.cells[place])
+        return self.error(
+            row,
+            f"{quoted(name)} {cause}. To leave it out, remove it or add {flags}; to count it, add {keep} as well",
+        )
+
+    def column_flag(self, new: str, role: str) -> str:
+        return column_flag(self.table, new, self.headings[role].place)
+
+    def unit_flag(self, role: str) -> str:
+        return flag("unit", heading_for_flag(self.table, self.headings[role].place), "UNIT")
 
     def error(self, row: Row, cause: str, role: str | None = None) -> InputError:
         return self.table.error(row, cause, self.headings[role].place if role in self.headings else None)
@@ -46,7 +112,7 @@ class Columns:
     def text(self, row: Row, role: str) -> str:
         """Empty if the cell is, or if there is no such column."""
         text = " ".join(row.cells[self.headings[role].place].split()) if role in self.headings else ""
-        return "" if text in _BLANK else unicodedata.normalize("NFC", text)
+        return "" if text.lower() in _BLANK else unicodedata.normalize("NFC", text)
 
     def required(self, row: Row, role: str) -> str:
         if not (text := self.text(row, role)):
@@ -56,10 +122,6 @@ class Columns:
     def label(self, row: Row, role: str) -> str:
         """What a row is about, in the case in which it was first written."""
         name = self.required(row, role)
-        if _SUMMARY.fullmatch(" ".join(words(re.sub(r"[(\[].*?[)\]]|\bk\s*=.*|[\d.]+\s*%", "", name[:200])))):
-            raise self.error(
-                row, f"{quoted(name)} looks like a total or a mean of the other rows; remove or rename it"
-            )
         return self._spellings.setdefault((role, name.casefold()), name)
 
     def check_k(self, row: Row, cells: Mapping[str, Cell]) -> None:
@@ -72,7 +134,7 @@ class Columns:
         bare, suffixes = [Row(row.line, list(row.cells)) for row in self.table.rows], {}
         for row in bare:
             for role in present:
-                text = self.text(row, role)
+                text = _GROUPED_DECIMALS.sub(lambda found: found[0].replace(" ", ""), self.text(row, role))
                 parts = _SUFFIXED.fullmatch(text)
                 row.cells[self.headings[role].place] = parts[1] if parts else text or "0"
                 if text:
@@ -83,7 +145,7 @@ class Columns:
         numbers = read_numbers(whole, [self.headings[role].place for role in present])
         return [
             {
-                role: Cell(float(number), suffixes[row.line, role])
+                role: Cell(float(number), suffixes[row.line, role], rounding(number))
                 for role, number in zip(present, of_row, strict=True)
                 if (row.line, role) in suffixes
             }
@@ -100,6 +162,11 @@ class Columns:
             raise self.error(row, f"mixed units: {units[0]} and {units[1]}; give all in one unit")
         return units[0] if units else ""
 
+    def own_unit(self, row: Row, cells: Mapping[str, Cell], role: str) -> str:
+        """That of the heading and the cell alone."""
+        alone = replace(self, headings={role: self.headings[role]}) if role in cells else None
+        return alone.unit(row, cells, role) if alone else ""
+
     def plain(self, row: Row, cells: Mapping[str, Cell], role: str) -> float | None:
         """A number that has no unit."""
         if (cell := cells.get(role)) and cell.suffix:
@@ -113,13 +180,23 @@ class Columns:
         if len(units) > 1:
             raise self.error(row, f"mixed units: {' and '.join(sorted(units))}", role)
         if not units & NM_PER_UNIT.keys():
-            raise self.error(row, "a unit of length is missing; end the heading in _mm, _um or _nm", role)
+            raise self.error(row, "a unit of length is missing; add " + self.unit_flag(role), role)
         return cell.number * NM_PER_UNIT[units.pop()]
 
     def flag(self, row: Row, role: str, default: bool) -> bool:
-        if (text := self.text(row, role).lower()) not in FLAGS:
-            raise self.error(row, f"{quoted(text)} is neither yes nor no", role)
-        return FLAGS[text] if text else default
+        if (text := self.text(row, role).lower()) and text not in YES_NO:
+            heading = heading_for_flag(self.table, self.headings[role].place)
+            cure = f"{flag('where', heading, 'VALUE')} with {self.column_flag('ignore', role)}"
+            raise self.error(row, f"{quoted(text)} is neither yes nor no; choose the rows by {cure}", role)
+        return YES_NO[text] if text else default
+
+    def counts(self, row: Row) -> bool:
+        """By the columns `include` and `exclude`."""
+        if "include" in self.headings and not self.text(row, "include"):
+            marks = {YES_NO.get(self.text(one, "include").lower()) for one in self.table.rows}
+            if True in marks and False not in marks:
+                raise self.error(row, "other rows say yes and this says nothing; write yes or no", "include")
+        return self.flag(row, "include", True) and not self.flag(row, "exclude", False)
 
     def day(self, row: Row, role: str) -> float:
         """Since 1970."""
@@ -139,31 +216,83 @@ class Columns:
 
 
 def unit_name(text: str) -> str:
-    power = UNITS.get("".join(words(text))) if text.replace(".", "").isalpha() else None
-    return text if power is None else list(NM_PER_UNIT)[power // 3]
+    size = nm_per(text)
+    return next((name for name, nm in NM_PER_UNIT.items() if size and float(size) == nm), text)
 
 
-def read_columns(path: Path, names: Names, required: Sequence[str], expected: str) -> Columns:
-    """`required` may list alternatives, as in "u|U"."""
-    data, recognise = read_bytes(path), partial(recognised, names)
-    if data.startswith(b"PK\x03\x04"):
-        from daq.files.tables.workbook import table_of_workbook
+def ratio(unit: str, to: str) -> float | None:
+    """How many of `to` make one `unit`. None unless they are the same, or both lengths."""
+    if unit == to:
+        return 1.0
+    size, other = nm_per(unit), nm_per(to)
+    return float(size / other) if size and other else None
 
-        table = table_of_workbook(data, str(path), recognise, expected)
-    else:
-        table = table_of_text(text_of(data, path), str(path), recognise, expected)
-    table = with_units_row(table) if _only_units(table) else table
-    columns = Columns(table, *roles_of(table, names))
-    for roles in required:
-        if not columns.headings.keys() & set(roles.split("|")):
-            seen = ", ".join(map(quoted, table.header.cells[:12]))
-            raise table.error(
-                table.header, f"no {roles.split('|')[0]} column among {seen}; the table needs {expected}"
-            )
-    if not columns.table.rows:
+
+class Layout(NamedTuple):
+    """What a kind of table holds."""
+
+    names: Names
+    required: Sequence[str]
+    """It may list alternatives, as in "u|U"."""
+    expected: str
+    harmless: str = ""
+    """The headings of usual columns that do not enter the result."""
+    strict: bool = False
+    """Any other column of numbers is a question."""
+    settle: Callable[[Table, list[Heading]], list[Heading]] = lambda _, found: found
+    """Decides the roles that depend on the cells, or on the other columns."""
+
+
+def read_columns(path: Path, layout: Layout, choices: Choices | None = None) -> Columns:
+    names = layout.names
+    kind = Kind(list(names), partial(recognised, names), layout.expected, _plain)
+    table = read_table(read_bytes(path), str(path), kind, choices)
+    for row in table.rows[:1]:
+        row.cells[:] = map(str.strip, row.cells)
+    if not table.rows:
         raise table.error(table.header, "there are no rows below the header")
-    return columns
+    found = layout.settle(table, headings_of(table, names))
+    headings = roles_of(table, found)
+    missing = [
+        roles.split("|")[0] for roles in layout.required if not headings.keys() & set(roles.split("|"))
+    ]
+    used = {heading.place for heading in headings.values()}
+    if missing and missing != ["u"]:
+        raise _lacks(table, missing[0], layout)
+    unused = unused_columns(table, used, names, layout.harmless, layout.strict)
+    if missing:
+        raise _lacks(table, missing[0], layout)
+    message = f"these columns were not used: {', '.join(map(quoted, unused))}"
+    notes = [{"code": "columns_ignored", "message": message}] if unused else []
+    return Columns(table, headings, notes + capitals(table, headings))
 
 
-def _only_units(table: Table) -> bool:
-    return bool(table.rows) and not any(re.search(r"\d", cell) for cell in table.rows[0].cells)
+def _lacks(table: Table, role: str, layout: Layout) -> InputError:
+    cause = f"no {role} column among {listed(table.header.cells)}; the table needs {layout.expected}"
+    return table.error(table.header, f"{cause}. Name it with --column {role}=HEADING")
+
+
+def _plain(table: Table) -> Table:
+    table = _without_plus_minus(table)
+    for row in table.rows[:1]:
+        # A bare 1 may stand in a row of units. The tab keeps a row such as `Laser,1,nm` from passing for one.
+        if not all(cell.strip("()[] ") in ("1", *_BLANK) or nm_per(cell) for cell in row.cells):
+            row.cells[:] = ["1\t" if cell == "1" else cell for cell in row.cells]
+    return table
+
+
+def _without_plus_minus(table: Table) -> Table:
+    """A leading ± is dropped, and a column such as `value ± U` becomes two."""
+    joined = [" ± " in cell and bool(re.search(r" ± [uU]", cell)) for cell in table.header.cells]
+
+    def parted(row: Row) -> Row:
+        cells: list[str] = []
+        for cell, two in zip(row.cells, joined, strict=True):
+            cells += (
+                map(str.strip, cell.partition("±")[::2])
+                if two
+                else [re.sub(r"^(±|\+/?-) *(?=[\d.,])", "", cell)]
+            )
+        return Row(row.line, cells)
+
+    return replace(table, header=parted(table.header), rows=[parted(row) for row in table.rows])

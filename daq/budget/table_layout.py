@@ -1,0 +1,106 @@
+"""The columns of a budget, as the GUM, UKAS M3003 and EA-4/02 lay it out."""
+
+import re
+
+from daq.files.point_formats.column_roles import (
+    DOF,
+    MARKS,
+    UNCERTAINTY,
+    UNIT,
+    VAGUE,
+    Heading,
+    heading_of,
+    key_of,
+    keys_of,
+    name_and_unit,
+)
+from daq.files.tables.columns import Layout
+from daq.files.tables.delimited import Table
+
+FORMS = ("value", "limit", "range", "U", "u", "contribution")
+"""The ways to state a line's size, from the figure that was looked up to the one that is worked out last."""
+
+_NAMES = {
+    "name": "name, source, quantity, component, input, source of uncertainty, sources of uncertainty,"
+    "uncertainty source, uncertainty component, input quantity, influence quantity, influence, error source,"
+    "contributor, effect, parameter, Quelle, Größe, Einflussgröße, Eingangsgröße, Einfluss, Unsicherheitsquelle,"
+    "Komponente, Bezeichnung, grandeur, grandeur d'entrée, composante, source d'incertitude, 来源, 不确定度来源,"
+    "输入量, 分量, 名称, 项目, 要因, 不確かさ要因, 不確かさの要因, 入力量, 成分, 項目",
+    **UNCERTAINTY,
+    "limit": "limit, limits, half width, semi-range, half range, Halbbreite, Halbweite, Grenzwert, Grenze,"
+    "demi-largeur, demi-étendue, limite, 半宽, 半宽度, 区间半宽, 半幅, 限界値",
+    "range": "range, full width, Spannweite, étendue, 全宽, 全幅",
+    "value": "value, Wert, valeur, 数值, 值, 値",
+    "divisor": "divisor, div, Teiler, diviseur, 除数",
+    "distribution": "distribution, distrib, dist, probability distribution, prob distribution, prob dist, pdf,"
+    "distribution type, type of distribution, Verteilung, Wahrscheinlichkeitsverteilung, loi, loi de probabilité,"
+    "分布, 概率分布, 分布类型, 確率分布",
+    "sensitivity": "sensitivity, sensitivity coefficient, sensitivity coeff, sensitivity factor, sens, sens coeff,"
+    "sens coef, c, ci, Sensitivität, Sensitivitätskoeffizient, Empfindlichkeit, Empfindlichkeitskoeffizient,"
+    "sensibilité, coefficient de sensibilité, 灵敏系数, 灵敏度系数, 感度係数",
+    "contribution": "contribution, uncertainty contribution, contribution to uncertainty, uy, uiy, ciu, ciui,"
+    "contribution to the standard uncertainty, contribution to standard uncertainty, Beitrag, Unsicherheitsbeitrag,"
+    "contribution à l'incertitude, 不确定度分量, 不确定度贡献, 贡献, 寄与, 不確かさへの寄与",
+    "dof": f"{DOF}, vi or veff, νi or νeff",
+    "per_mm": "per mm",
+    "readings": "readings",
+    **UNIT,
+    **MARKS,
+}
+_HARMLESS = (
+    f"{_NAMES['name']}, {_NAMES['value']}, estimate, estimated value, best estimate, nominal, nominal value, x, xi,"
+    "symbol, type, evaluation, evaluation type, type A/B, category, group, reference, basis, index, share, percent,"
+    "percentage, variance, rank, Schätzwert, Typ, Anteil, Formelzeichen, estimation, symbole, 估计值, 符号, 类型,"
+    "评定方法, 评定类型, 推定値, 記号, タイプ, 寄与率"
+)
+
+
+def _settle(table: Table, found: list[Heading]) -> list[Heading]:
+    def name(place: int) -> str:
+        return key_of(name_and_unit(_NAMES, table.header.cells[place])[0])
+
+    roles = [one.role for one in found]
+    looked_up = bool({"limit", "range", "U"} & set(roles))
+    taken = {one.place for one in found}
+    free = [place for place in range(len(table.header.cells)) if place not in taken]
+    # Beside a divisor, "Uncertainty" is the figure to divide, and "Value" the estimate.
+    vague = [place for place in free if name(place) in keys_of(VAGUE) and "value" not in table.chosen]
+    extra = [(place, "value") for place in vague if "divisor" in roles and not looked_up]
+    # A standard uncertainty to the right of the sensitivity may already hold it.
+    middle = next((one.place for one in found if one.role == "sensitivity"), len(table.header.cells))
+    late = [one.place for one in found if one.role == "u" and one.place > middle]
+    before_product = roles.count("u") == len(late) == 1 and "contribution" not in roles
+    settled = []
+    for one in found:
+        role, heading = one.role, table.header.cells[one.place]
+        cells = [row.cells[one.place] for row in table.rows if row.cells[one.place]]
+        if role in table.chosen:
+            pass
+        elif role == "contribution" and 2 * sum(bool(re.match(r"[-+−.]?\d", c)) for c in cells) < len(cells):
+            role = "name"
+        elif role == "contribution" and (one.unit == "%" or all(cell.endswith("%") for cell in cells)):
+            continue
+        elif (
+            role == "u" and roles.count("u") > 1 and (one.place in late if late else name(one.place) == "ui")
+        ):
+            role = "contribution"
+        elif role == "value" and (
+            looked_up or extra or not ("divisor" in roles or before_product or re.search(r"±|\+/-", heading))
+        ):
+            continue
+        settled.append(one._replace(role=role))
+    if not any(one.role == "name" for one in settled):
+        extra += [(place, "name") for place in free if name(place) in ("description", "symbol")]
+    return settled + [
+        one for at, role in extra if (one := heading_of(_NAMES, at, table.header.cells[at], role))
+    ]
+
+
+LAYOUT = Layout(
+    _NAMES,
+    ("name", "u|" + "|".join(FORMS)),
+    "name and u, and optionally sensitivity and dof",
+    f"{_HARMLESS}, contribution",
+    strict=True,
+    settle=_settle,
+)
