@@ -28,7 +28,7 @@ _NAMES = {
     "输入量, 分量, 名称, 项目, 要因, 不確かさ要因, 不確かさの要因, 入力量, 成分, 項目",
     **UNCERTAINTY,
     "limit": "limit, limits, half width, semi-range, half range, Halbbreite, Halbweite, Grenzwert, Grenze,"
-    "demi-largeur, demi-étendue, limite, 半宽, 半宽度, 区间半宽, 半幅, 限界値",
+    "tolerance, demi-largeur, demi-étendue, limite, 半宽, 半宽度, 区间半宽, 半幅, 限界値",
     "range": "range, full width, Spannweite, étendue, 全宽, 全幅",
     "value": "value, Wert, valeur, 数值, 值, 値",
     "divisor": "divisor, div, Teiler, diviseur, 除数",
@@ -38,10 +38,11 @@ _NAMES = {
     "sensitivity": "sensitivity, sensitivity coefficient, sensitivity coeff, sensitivity factor, sens, sens coeff,"
     "sens coef, c, ci, Sensitivität, Sensitivitätskoeffizient, Empfindlichkeit, Empfindlichkeitskoeffizient,"
     "sensibilité, coefficient de sensibilité, 灵敏系数, 灵敏度系数, 感度係数",
-    "contribution": "contribution, uncertainty contribution, contribution to uncertainty, uy, uiy, ciu, ciui,"
+    "contribution": "contribution, uncertainty contribution, contribution to uncertainty, uy, uiy, ucy, ciu, ciui,"
     "contribution to the standard uncertainty, contribution to standard uncertainty, Beitrag, Unsicherheitsbeitrag,"
     "contribution à l'incertitude, 不确定度分量, 不确定度贡献, 贡献, 寄与, 不確かさへの寄与",
     "dof": f"{DOF}, vi or veff, νi or νeff",
+    "sensitivity_unit": "sensitivity unit, unit of sensitivity",
     "per_mm": "per mm",
     "readings": "readings",
     **UNIT,
@@ -51,8 +52,20 @@ _HARMLESS = (
     f"{_NAMES['name']}, {_NAMES['value']}, estimate, estimated value, best estimate, nominal, nominal value, x, xi,"
     "symbol, type, evaluation, evaluation type, type A/B, category, group, reference, basis, index, share, percent,"
     "percentage, variance, rank, Schätzwert, Typ, Anteil, Formelzeichen, estimation, symbole, 估计值, 符号, 类型,"
-    "评定方法, 评定类型, 推定値, 記号, タイプ, 寄与率"
+    "u², ui², uy², uiy², ciui², 评定方法, 评定类型, 推定値, 記号, タイプ, 寄与率"
 )
+_DISTRIBUTIONS = {
+    "normal": "normal, n, norm, gaussian, gauss, normale, gaussienne, t, student, 正态, 正規",
+    "rectangular": "rectangular, r, rect, rectang, rectangle, uniform, Rechteck, gleich, rectangulaire, uniforme,"
+    "均匀, 矩形, 一様",
+    "triangular": "triangular, triangle, tri, Dreieck, triangulaire, 三角",
+    "arcsine": "arcsine, arcsin, U-shaped, U-shape, u, U-förmig, arcsinus, en U, 反正弦, U形, U字, U字形",
+}
+
+
+def distribution_of(text: str) -> str | None:
+    key = key_of(re.sub(r"(?i)\(.*\)|\bk\s*=.*|distribution|verteilung|分布", "", text[:100]))
+    return next((name for name, some in _DISTRIBUTIONS.items() if key in keys_of(some)), None)
 
 
 def _settle(table: Table, found: list[Heading]) -> list[Heading]:
@@ -84,16 +97,20 @@ def _settle(table: Table, found: list[Heading]) -> list[Heading]:
             role == "u" and roles.count("u") > 1 and (one.place in late if late else name(one.place) == "ui")
         ):
             role = "contribution"
+        elif role == "unit" and roles.count("unit") > 1 and one.place == middle + 1:
+            role = "sensitivity_unit"
         elif role == "value" and (
             looked_up or extra or not ("divisor" in roles or before_product or re.search(r"±|\+/-", heading))
         ):
             continue
         settled.append(one._replace(role=role))
+    for place in () if "distribution" in roles else free:
+        if any(len(row.cells[place]) > 3 and distribution_of(row.cells[place]) for row in table.rows):
+            extra.append((place, "distribution"))
     if not any(one.role == "name" for one in settled):
         extra += [(place, "name") for place in free if name(place) in ("description", "symbol")]
-    return settled + [
-        one for at, role in extra if (one := heading_of(_NAMES, at, table.header.cells[at], role))
-    ]
+    more = (heading_of(_NAMES, at, table.header.cells[at], role) for at, role in extra)
+    return [*settled, *filter(None, more)]
 
 
 LAYOUT = Layout(

@@ -5,20 +5,13 @@ import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from daq.budget.table_layout import FORMS
+from daq.budget.table_layout import FORMS, distribution_of
 from daq.config.uncertainty import PER_MM_AS_NM, BudgetLine
-from daq.files.point_formats.column_roles import key_of, keys_of, stated_k
+from daq.files.point_formats.column_roles import stated_k
 from daq.files.tables.columns import NM_PER_UNIT, Cell, Columns, ratio, unit_name
 from daq.files.tables.delimited import Row, quoted
 from daq.files.validation import validate
 
-_DISTRIBUTIONS = {
-    "normal": "normal, n, norm, gaussian, gauss, normale, gaussienne, t, student, 正态, 正規",
-    "rectangular": "rectangular, r, rect, rectang, rectangle, uniform, Rechteck, gleich, rectangulaire, uniforme,"
-    "均匀, 矩形, 一様",
-    "triangular": "triangular, triangle, tri, Dreieck, triangulaire, 三角",
-    "arcsine": "arcsine, arcsin, U-shaped, U-shape, u, U-förmig, arcsinus, en U, 反正弦, U形, U字, U字形",
-}
 _ENDLESS = re.compile(r"(?i)inf\.?|infinite|infinity|∞|unendlich|infini|无穷大?|無限大?")
 _ROOT = re.compile(r"(?i)(\d?) ?[*·×]? ?(?:√|sqrt|root) ?\(?(\d{1,4})\)?")
 _SIZES = (
@@ -124,8 +117,7 @@ def _stated(columns: Columns, row: Row, cells: dict[str, Cell]) -> Stated:
 
 
 def _spread(columns: Columns, row: Row, cells: dict[str, Cell], form: str, shape: str) -> dict[str, Any]:
-    key = key_of(re.sub(r"(?i)\(.*\)|\bk\s*=.*|distribution|verteilung|分布", "", shape[:100]))
-    known = next((name for name, some in _DISTRIBUTIONS.items() if key in keys_of(some)), shape)
+    known = distribution_of(shape) or shape
     data: dict[str, Any] = {"distribution": known} if shape else {}
     number, divisor = cells[form].number, columns.plain(row, cells, "divisor")
     if form in ("u", "contribution"):
@@ -158,7 +150,11 @@ def _through_sensitivity(
 ) -> tuple[BudgetLine, str]:
     """The line with a sensitivity for its own unit, and the unit of their product."""
     cell = cells.get("sensitivity")
-    text = (cell.suffix or columns.headings["sensitivity"].unit) if cell else ""
+    text = (
+        (cell.suffix or columns.text(row, "sensitivity_unit") or columns.headings["sensitivity"].unit)
+        if cell
+        else ""
+    )
     upper, _, lower = (
         part.strip() for part in re.sub(r"[ ·*](\S+?)\^?(-1|⁻¹)$| per ", r"/\1", text).partition("/")
     )

@@ -18,7 +18,7 @@ _NEGLIGIBLE = re.compile(r"(?i)[-–—]|n/a|negligible|negl\.?|vernachlässigba
 
 def set_aside(columns: Columns) -> dict[int, str]:
     """The lines of the file that their words alone put out, with the reason."""
-    rows, aside = columns.table.rows, {}
+    rows, aside = columns.table.rows, dict[int, str]()
     bare = [sum(map(bool, row.cells)) == 1 and not any(_figures(columns, row)) for row in rows]
     for row, alone, next_alone in zip(rows, bare, [*bare[1:], True], strict=True):
         name = columns.text(row, "name") or next(filter(None, row.cells))
@@ -101,11 +101,18 @@ def unnamed_totals(columns: Columns, lines: Sequence[Stated]) -> tuple[dict[int,
             continue
         if (hinted and (is_whole or is_part)) or (is_whole and closing and not by_chance):
             raise columns.doubtful(one.row, "name", "equals a total of rows above it")
+        if at == 0 and _opens_with_total(one, rounding, lines[1:]):
+            raise columns.doubtful(one.row, "name", "equals the total of the rows below it")
         if closing and (worded or (is_whole and one.size not in sizes)):
             message = f"{quoted(name)} could be a total, and is counted as one more line"
             notes.append({"code": "may_be_total", "message": message})
         kept.append(one)
     return totals, notes
+
+
+def _opens_with_total(first: Stated, rounding: float, below: Sequence[Stated]) -> bool:
+    sizes = [one.size for one in below]
+    return len(sizes) > 2 and first.size > max(sizes) and _among(first.size, rounding, [math.hypot(*sizes)])
 
 
 def _among(size: float, rounding: float, totals: Sequence[float]) -> bool:

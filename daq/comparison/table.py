@@ -15,6 +15,7 @@ from daq.files.tables.choices import Choices
 from daq.files.tables.columns import Cell, Columns, Layout, ratio, read_columns
 from daq.files.tables.delimited import Row, quoted, words
 from daq.files.tables.summaries import names_a_statistic, names_a_summary
+from daq.files.tables.unexplained import EXCLUDED
 
 _NAMES = {
     "participant": "participant, lab, laboratory, institute, name, NMI, lab code, lab id, lab no, participant code,"
@@ -124,6 +125,8 @@ def _notes(
 
 def _result(columns: Columns, row: Row, cells: dict[str, Cell], dated: bool) -> Result:
     name = columns.label(row, "participant")
+    if EXCLUDED.search(name) and columns.counts(row) and not columns.picked("participant"):
+        raise columns.doubtful(row, "participant", "seems to be marked as excluded")
     columns.check_k(row, cells)
     columns.required(row, "value")
     (unit, cells), counts = _in_unit_of_value(columns, row, cells), columns.counts(row)

@@ -30,6 +30,8 @@ MEAN = 15
         ("不确定度来源,标准不确定度 (nm) / 甲,2 / 乙,3 / 丙,6 / 合成标准不确定度,7", "合成"),
         ("要因,標準不確かさ,単位,感度係数 / 甲,2,nm,1 / 乙,0.1,K,30 / 丙,6,nm,1", ""),
         ("Source,u,Unit / a,1,nm / b,4.8,nm / c,4.996,nm", ""),
+        ("Source,u,Unit,ci,Unit / a,2,nm,1, / b,0.1,K,0.03,µm/K / c,6,nm,1,", ""),
+        ("Source,Half-width a (nm),Shape / a,2.8284,U-shaped / b,4.2426,U-shaped / c,8.4853,U-shaped", ""),
         (f"{LINES} / uc,7 / k,2 / U (k=2),14", "U (k=2)"),
         (f"{LINES} / Combined uncertainty of the length,7.0", "of the length"),
         ("Source,u (nm) / Optics, / a,2 / b,3 / Subtotal,3.6 / Stage, / c,6 / d,–", "Subtotal"),
@@ -99,6 +101,8 @@ def test_a_comparison_with_a_mean_of_fifteen(tmp_path, text):
     ("command", "text", "flags", "key", "value"),
     [
         ("budget", f"{LINES} / Everything,7", r"add (--where .*?); to", "u_c", 7),
+        ("budget", "Source,u / Result,7 / a,2 / b,3 / c,6", r"add (--where .*?); to", "u_c", 7),
+        ("compare", f"{LABS} / S (outlier),90,2", r"add (--where .*?); to", "reference", MEAN),
         ("budget", f"{LINES} / Total,24", r"add (--where .*?); to count it, add (.*) as well", "u_c", 25),
         ("budget", "Source,Uncertainty (nm) / a,3 / b,4", r"Add (--column .*?) or", "u_c", 5),
         ("budget", "Source,u,Axis / a,3,X / b,4,X / c,9,Y", r"Add (--where .*?),", "u_c", 5),

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 from daq.files.tables.choices import IGNORE, flag, heading_for_flag
@@ -39,6 +39,7 @@ _K = re.compile(r"(?<![a-z])k\s*=\s*(\d{1,2}(?:[.,]\d+)?)", re.IGNORECASE)
 _PERCENT = re.compile(r"(\d\d(?:[.,]\d+)?)\s*%")
 _OF_WHAT = re.compile(r"(?<![A-Za-z])([uU](?:_?[ic])?)\s*\((x|y|z|x_?i|value)\)", re.IGNORECASE)
 _BRACKETED = re.compile(r"(.+?)\s*(?:\[([^\]]{1,20})\]|\(([^)]{1,20})\)|/\s*(\S{1,20}))")
+_SYMBOLS = {"name": ("x", "xi"), "value": ("x", "xi"), "limit": ("a", "ai")}
 _OF_ROWS = ("name", "participant")
 
 
@@ -51,6 +52,7 @@ class Heading(NamedTuple):
     """The coverage probability."""
 
 
+@lru_cache(maxsize=1024)
 def key_of(text: str) -> str:
     """Without case, accents, spaces and punctuation."""
     return re.sub(r"[\u0300-\u036f]", "", unicodedata.normalize("NFD", "".join(words(text))))
@@ -80,7 +82,7 @@ def _role_of_halves(names: Names, name: str) -> str | None:
             return "contribution"
         if key_of(left) in keys_of(VAGUE) and second in ("u", "contribution"):
             return "U" if second == "u" and right.startswith("U") and "U" in names else second
-        if first and first not in ("u", "U") and key_of(right) in ("x", "xi"):
+        if first and key_of(right) in _SYMBOLS.get(first, ()):
             return first
     return None
 

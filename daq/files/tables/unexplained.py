@@ -22,8 +22,9 @@ REMARKS = (
 )
 _WEIGHTY = re.compile(r"\b(sens(?!or)|coef|divis|factor|exclu|inclu|weight|correl|covar|freedom|distrib)")
 _UNCERTAIN = re.compile(r"^u\b|\bunc|unsicher|incertitude|不确定|不確か|sigma|σ|\bstd|\bsd\b")
-_EXCLUDED = re.compile(
-    r"(?i)exclu|outlier|withdr|reject|invalid|omit|discard|supersed|not (used|incl|in\b|appl|count)|do not use"
+EXCLUDED = re.compile(
+    r"(?i)exclu|outlier|withdr|reject|invalid|omit|discard|supersed|discrepant|obsolete"
+    r"|not (used|incl|in\b|appl|count)|do not use"
     r"|ausrei|ausgeschl|ungültig|zurückgez|nicht (verw|berück)|aberrant|retiré|剔除|离群|无效|除外|外れ値"
 )
 _NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,eE+ -]*(.*)")
@@ -41,7 +42,7 @@ def unused_columns(
         name, unit = name_and_unit({**names, "": harmless}, heading)
         known = keys_of(f"{REMARKS},{harmless}")
         explained = {key_of(heading[:100]), key_of(name), key_of(re.sub(r" \S{1,3}$", "", name))} & known
-        if any(_EXCLUDED.search(cell[:200]) for cell in cells):
+        if any(EXCLUDED.search(cell[:200]) for cell in cells):
             cause, choice = "it seems to mark some rows as excluded", True
         elif explained or not any(cells) or heading.strip() in ("#", "%"):
             cause, choice = "", False
