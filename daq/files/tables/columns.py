@@ -245,10 +245,8 @@ class Layout(NamedTuple):
 
 def read_columns(path: Path, layout: Layout, choices: Choices | None = None) -> Columns:
     names = layout.names
-    kind = Kind(list(names), partial(recognised, names), layout.expected, _plain)
+    kind = Kind(list(names), partial(recognised, names), layout.expected, _without_plus_minus)
     table = read_table(read_bytes(path), str(path), kind, choices)
-    for row in table.rows[:1]:
-        row.cells[:] = map(str.strip, row.cells)
     if not table.rows:
         raise table.error(table.header, "there are no rows below the header")
     found = layout.settle(table, headings_of(table, names))
@@ -270,15 +268,6 @@ def read_columns(path: Path, layout: Layout, choices: Choices | None = None) -> 
 def _lacks(table: Table, role: str, layout: Layout) -> InputError:
     cause = f"no {role} column among {listed(table.header.cells)}; the table needs {layout.expected}"
     return table.error(table.header, f"{cause}. Name it with --column {role}=HEADING")
-
-
-def _plain(table: Table) -> Table:
-    table = _without_plus_minus(table)
-    for row in table.rows[:1]:
-        # A bare 1 may stand in a row of units. The tab keeps a row such as `Laser,1,nm` from passing for one.
-        if not all(cell.strip("()[] ") in ("1", *_BLANK) or nm_per(cell) for cell in row.cells):
-            row.cells[:] = ["1\t" if cell == "1" else cell for cell in row.cells]
-    return table
 
 
 def _without_plus_minus(table: Table) -> Table:

@@ -22,6 +22,10 @@ def with_units_row(table: Table) -> Table:
     # A bare 1 is the unit of a number that has none.
     if not any(sizes) or any(re.match(r"[-+−.,]?\d", unit) and unit != "1" for unit in units):
         return table
+    # In a row such as `Laser,1,nm` the unit stands in a column of units, and not above numbers.
+    below = ([row.cells[place] for row in table.rows[1:]] for place, size in enumerate(sizes) if size)
+    if not any(re.match(r"[-+−±.,]*\d", cell) and cell != "1" for cells in below for cell in cells[:200]):
+        return table
     headings = [
         f"{heading} [{unit}]" if size and nm_per(split_unit(heading)[1]) != size else heading
         for heading, unit, size in zip(table.header.cells, units, sizes, strict=True)
