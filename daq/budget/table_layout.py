@@ -107,6 +107,13 @@ def _settle(table: Table, found: list[Heading]) -> list[Heading]:
     for place in () if "distribution" in roles else free:
         if any(len(row.cells[place]) > 3 and distribution_of(row.cells[place]) for row in table.rows):
             extra.append((place, "distribution"))
+    # A heading that is merged over two columns has the sensitivity and its unit below it.
+    if (
+        middle + 1 in free
+        and not table.header.cells[middle + 1]
+        and any("/" in row.cells[middle + 1] for row in table.rows)
+    ):
+        extra.append((middle + 1, "sensitivity_unit"))
     if not any(one.role == "name" for one in settled):
         extra += [(place, "name") for place in free if name(place) in ("description", "symbol")]
     more = (heading_of(_NAMES, at, table.header.cells[at], role) for at, role in extra)

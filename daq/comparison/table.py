@@ -10,12 +10,21 @@ from daq.analysis.comparison import Entry, K
 from daq.analysis.curves import proportional_parts
 from daq.analysis.points import target_key
 from daq.comparison.means import without_means
-from daq.files.point_formats.column_roles import DOF, MARKS, UNCERTAINTY, UNIT
+from daq.files.point_formats.column_roles import (
+    DOF,
+    MARKS,
+    UNCERTAINTY,
+    UNIT,
+    Heading,
+    heading_of,
+    name_and_unit,
+)
 from daq.files.tables.choices import Choices
 from daq.files.tables.columns import Cell, Columns, Layout, ratio, read_columns
-from daq.files.tables.delimited import Row, quoted, words
+from daq.files.tables.delimited import Row, Table, quoted, words
 from daq.files.tables.summaries import names_a_statistic, names_a_summary
 from daq.files.tables.unexplained import EXCLUDED
+from daq.files.tables.units import nm_per
 
 _NAMES = {
     "participant": "participant, lab, laboratory, institute, name, NMI, lab code, lab id, lab no, participant code,"
@@ -33,9 +42,14 @@ _NAMES = {
 _DATES = {"date": "date, Datum, 日期, 測定日", "day": "day, days"}
 _HARMLESS = (
     f"{DOF}, {_DATES['date']}, {_DATES['day']}, country, region, RMO, method, instrument, equipment, operator, n,"
+    "technician,"
     "En, En number, En score, z, z score, DoE, degree of equivalence, Land, Verfahren, pays, méthode, 国家, 方法, 国"
 )
 _NO_RESULT = re.compile(r"(?i)no (result|data)|not (measured|reported|submitted)|withdrawn|n\.?[ar]\.?")
+_NO_VALUE = re.compile(
+    r"(?i)^u\b|unc|unsicher|incert|不确|不確|σ|\bs(t?d|igma)\b|standard"
+    r"|tol|limit|equival|\bdoe\b|^nom|^ref|corr"
+)
 _EXPECTED = "participant, value, and u or U"
 _SMALLEST = 1e-30
 
@@ -52,10 +66,40 @@ class Result:
     """Where it came from, for messages."""
 
 
+def _settle(table: Table, found: list[Heading]) -> list[Heading]:
+    """Under headings of the table's own: the one column of lengths that differ, and a first column of names."""
+    roles, taken = {one.role for one in found}, {one.place for one in found}
+    cells = {
+        at: [row.cells[at] for row in table.rows if row.cells[at]]
+        for at in range(len(table.header.cells))
+        if at not in taken
+    }
+    lengths = [
+        at
+        for at, own in cells.items()
+        if nm_per(name_and_unit(_NAMES, table.header.cells[at])[1])
+        and len(set(own)) > 1
+        and not _NO_VALUE.search(table.header.cells[at])
+    ]
+    extra = [(lengths[0], "value")] if "value" not in roles and len(lengths) == 1 else []
+    if "participant" not in roles and cells.get(0) and all(any(map(str.isalpha, cell)) for cell in cells[0]):
+        extra.append((0, "participant"))
+    return [
+        *found,
+        *filter(None, (heading_of(_NAMES, at, table.header.cells[at], role) for at, role in extra)),
+    ]
+
+
 def read_results(
     path: Path, dated: bool, choices: Choices | None = None
 ) -> tuple[list[Result], list[dict[str, str]]]:
-    layout = Layout(_NAMES | (_DATES if dated else {}), ("participant", "value", "u|U"), _EXPECTED, _HARMLESS)
+    layout = Layout(
+        _NAMES | (_DATES if dated else {}),
+        ("participant", "value", "u|U"),
+        _EXPECTED,
+        _HARMLESS,
+        settle=_settle,
+    )
     columns = read_columns(path, layout, choices)
     if dated and not columns.headings.keys() & {"date", "day"}:
         raise columns.error(columns.table.header, "a drift needs a column date, or day with a number of days")

@@ -89,6 +89,7 @@ def test_what_the_numbers_do_not_bear_out_is_refused(tmp_path, text, cause):
         "实验室,测量值 (nm),标准不确定度 (nm) / P,10,2 / Q,16,2 / R,31,4 / 参考值,15.0,1.3",
         "Lab,Result ± U (nm) / P,10 ± 4 / Q,16 ± 4 / R,31 ± 8",
         "Lab,x,u / P,10 nm,±2 nm / Q,0.016 µm,2 nm / R,0.000 031 mm,0.004 µm / S,n/a,n/a",
+        "Site,Length (nm),u (nm),Included,Remarks / P,10,2,yes, / Q,16,2,yes, / S,99,2,no,withdrawn / R,31,4,yes,",
         "Lab,Value (nm),u (nm),Outlier / P,10,2, / Q,16,2, / S,99,2,x / R,31,4, / Consensus value,15,1.3,",
     ],
 )

@@ -116,6 +116,40 @@ READ = {
         [],
     ),
     "tenths": (wide(lambda c, d: f"{d} {c} [0.1 µm]", lambda *at: round(10 * um(*at))), []),
+    "unit in the title": ([["Slide 4. Deviations in µm"], *wide(lambda c, d: f"{d} {c}")], []),
+    "a part for each direction": (
+        [
+            row
+            for way, first in (("Forward (positive) direction", 1), ("Reverse direction", 2))
+            for row in (
+                [way],
+                ["Target mm", "Run 1 um", "Run 2 um", "Run 3 um"],
+                *([r[0], *r[first::2]] for r in WIDE[1:]),
+            )
+        ],
+        [],
+    ),
+    "targets across, with keys": (
+        [["Errors in µm"], ["Run", "Direction", *(f"{t} mm" for t in TARGETS)]]
+        + [[c, d, *(um(t, c, d) for t in TARGETS)] for c in (1, 2, 3) for d in ("up", "down")],
+        [],
+    ),
+    "as in the standard": (
+        [
+            ["Target position (mm)", "", *(cell for t in TARGETS for cell in (t, ""))],
+            ["Direction", "", *"↑↓" * 4],
+        ]
+        + [
+            [
+                "Deviations (µm)" * (c == 1),
+                f"j = {c}",
+                *(um(t, c, d) for t in TARGETS for d in ("up", "down")),
+            ]
+            for c in (1, 2, 3)
+        ]
+        + [["Mean (µm)", "", *[1] * 8]],
+        ["not_used"],
+    ),
     "notes sheet": (xlsx([["Target", "Direction"], ["as drawn", "both"]], PLAIN), ["not_used"]),
 }
 
@@ -125,6 +159,19 @@ def test_an_ordinary_table_is_read_with_no_flag(read, name):
     content, notes = READ[name]
     found = read(text(content, ";") if name == "turned by heading" else content)
     assert (rounded(found.points), [note["code"] for note in found.notes]) == (POINTS, notes)
+
+
+def test_one_direction_is_taken_from_the_title_only_if_it_is_said_of_all(read):
+    rows = [["Target mm", "Run 1 um", "Run 2 um"], [0, 1, 2], [50, 3, 4]]
+    assert {
+        point.direction for point in read([["All approached in the negative direction"], *rows]).points
+    } == {"down"}
+    for title in (
+        "The positive direction is towards the motor",
+        "All runs in both directions, positive first",
+    ):
+        with pytest.raises(InputError, match="the direction of this pass is missing"):
+            read([[title], *rows])
 
 
 def test_inches(read):

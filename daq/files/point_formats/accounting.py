@@ -3,8 +3,7 @@
 from collections.abc import Collection, Hashable, Sequence
 
 from daq.files.point_formats.lengths import Lengths, lengths_if_any
-from daq.files.point_formats.meanings import meaning_of
-from daq.files.point_formats.shapes import is_number
+from daq.files.point_formats.meanings import Meaning, is_number, meaning_of
 from daq.files.tables.choices import flag, heading_for_flag, listed
 from daq.files.tables.delimited import Table
 
@@ -32,7 +31,9 @@ def require_one_test(table: Table, places: Sequence[int], keys: Sequence[Sequenc
         )
         groups = len(set(cells))
         parts = (
-            "" not in cells and groups * _LEAST_GROUP <= len(cells) and not (meaning.is_aside or meaning.nm)
+            "" not in cells
+            and groups * _LEAST_GROUP <= len(cells)
+            and not (meaning.is_aside or meaning.nm or _counts(meaning, cells))
         )
         if groups < 2 or not (parts or meaning.has("flag")):
             continue
@@ -46,6 +47,11 @@ def require_one_test(table: Table, places: Sequence[int], keys: Sequence[Sequenc
             )
             cause = f"it parts the rows into {listed(values)}; choose some, as with {choose}, or take all with {ignore}"
             raise table.error(table.header, cause, place)
+
+
+def _counts(meaning: Meaning, cells: Sequence[str]) -> bool:
+    """An encoder's counts repeat at each target. A column of machines' names does not count."""
+    return meaning.has("controller") and bool(meaning.unknown) and all(map(is_number, cells))
 
 
 def require_explained(

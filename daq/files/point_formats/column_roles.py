@@ -24,7 +24,8 @@ UNCERTAINTY: Names = {
 UNIT: Names = {"unit": "unit, units, Einheit, unité, 单位, 単位"}
 MARKS: Names = {
     "include": "include, included, in mean, in KCRV, in reference, in reference value, used, use, valid,"
-    "used in KCRV, included in KCRV, included in mean, contributes, einbezogen, gültig, inclus, retenu, 采用, 採用",
+    "used in KCRV, included in KCRV, included in mean,"
+    "included in reference value, contributes, einbezogen, gültig, inclus, retenu, 采用, 採用",
     "exclude": "exclude, excluded, outlier, omit, omitted, rejected, Ausreißer, ausgeschlossen, exclu, 剔除, 除外",
 }
 DOF = (
@@ -37,7 +38,7 @@ VAGUE = "uncertainty, unc, Unsicherheit, Messunsicherheit, incertitude, 不确�
 
 _K = re.compile(r"(?<![a-z])k\s*=\s*(\d{1,2}(?:[.,]\d+)?)", re.IGNORECASE)
 _PERCENT = re.compile(r"(\d\d(?:[.,]\d+)?)\s*%")
-_OF_WHAT = re.compile(r"(?<![A-Za-z])([uU](?:_?[ic])?)\s*\((x|y|z|x_?i|value)\)", re.IGNORECASE)
+_OF_WHAT = re.compile(r"(?<![A-Za-z])([uU](?:_?[ic])?)\s*\((x|y|z|x_?i|value|l_?x?|d)\)", re.IGNORECASE)
 _BRACKETED = re.compile(r"(.+?)\s*(?:\[([^\]]{1,20})\]|\(([^)]{1,20})\)|/\s*(\S{1,20}))")
 _SYMBOLS = {"name": ("x", "xi"), "value": ("x", "xi"), "limit": ("a", "ai")}
 _OF_ROWS = ("name", "participant")

@@ -17,13 +17,13 @@ _SENSES = {
     "指令 标称 公称 理论 设定 設定",
     "cycle": "cycle cycles run pass rep repeat repetition trial series lap passage passe série essai "
     "répétition | zyklus durchlauf durchgang lauf reihe wiederholung 循环 循環 次数 回数 回目 次 回 サイクル",
-    "direction": "direction dir approach sens approche | richtung anfahr 方向 趋近",
+    "direction": "direction dir approach approached sens approche | richtung anfahr 方向 趋近",
     "deviation": "deviation deviations dev error errors err écart écarts ecart erreur erreurs abw | "
     "abweichungen abweichung fehler 偏差 误差 誤差",
     "laser": "laser interferometer ifm interféromètre | laser interferometer 激光 干涉仪 レーザー レーザ "
     "干渉計",
     "measured": "measured meas measurement reading readings mesurée mesuré mesure lecture | gemessene "
-    "gemessen mess 实测 测量 測定 実測 读数",
+    "gemessen messung mess 实测 测量 測定 実測 读数",
     "actual": "actual act ist réelle réel | istposition istwert istmass 实际 実際",
     "controller": "encoder enc controller readback feedback motor machine cnc nc dro indicated display codeur "
     "| geber anzeige steuerung maschine 编码器 光栅 エンコーダ 機械",
@@ -62,6 +62,7 @@ MARKS = {"-": "down", "pos": "up", "u": "up", "d": "down", "f": "out", "r": "bac
 """R1 may be run 1, Pos 1 a position and a dash mere punctuation. In a heading these count only beside an opposite."""
 WAYS: dict[str, Direction] = {"up": "up", "out": "up", "down": "down", "back": "down"}
 """`out` and `back` are the machine's words for a pass, and say nothing certain of its sign."""
+_NUMBER = re.compile(r"[-+−–]?[.,]?\d[\d.,' \u00a0\u202f]*([eE][-+]?\d+)?( ?[^\W\d_]{1,7})?")
 _MEAN_BAR = re.compile("[\N{COMBINING MACRON}\N{COMBINING OVERLINE}]|x_?bar", re.IGNORECASE)
 _UNIT_INSIDE = re.compile(r"[(\[]([^()\[\]]{1,24})[)\]]")
 _UNIT_AS_WORD = re.compile(r"(?i)(?<![^\W\d_])([nuμm]m|microns?)(?![^\W\d_])")
@@ -99,7 +100,7 @@ class Meaning:
 def meaning_of(heading: str) -> Meaning:
     name, nm = _without_unit(unicodedata.normalize("NFKC", heading[:200]))
     senses, marks, numbers, unknown = ["summary"] * bool(_MEAN_BAR.search(name)), set(), [], []
-    text = re.sub(r"(?i)-ve\b", " negative", name).replace("écart-type", "sd").replace("Écart-type", "sd")
+    text = re.sub(r"(?i)[ée]cart.type|standard dev\w*", "sd", re.sub(r"(?i)-ve\b", " negative", name))
     for token in re.findall(
         r"\d{1,9}|[^\d\s]+", " ".join(words(re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text)))
     ):
@@ -121,6 +122,10 @@ def meaning_of(heading: str) -> Meaning:
         else:
             marks.add(sign)
     return Meaning(tuple(filter(None, senses)), frozenset(marks), tuple(numbers), tuple(unknown), nm)
+
+
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell[:80]))
 
 
 def way_of(cell: str) -> str | None:

@@ -4,11 +4,12 @@ import re
 from collections.abc import Sequence
 
 from daq.errors import InputError
-from daq.files.point_formats.meanings import Meaning, meaning_of
+from daq.files.point_formats.across import targets_across
+from daq.files.point_formats.meanings import Meaning, is_number, meaning_of
 from daq.files.point_formats.pass_columns import is_pass
-from daq.files.point_formats.shapes import is_number, targets_across
 from daq.files.tables.choices import flag, heading_for_flag, listed
-from daq.files.tables.delimited import Table, quoted
+from daq.files.tables.delimited import Table, quoted, words
+from daq.files.tables.units import split_unit
 
 ROLES = ("target", "cycle", "direction", "deviation", "position", "superseded")
 _OWN_NAME = re.compile(r"(target|deviation|position)_[nuµμm]m|cycle|direction")
@@ -87,6 +88,8 @@ def _role_of(heading: str) -> str | None:
             return role
     if meaning.has("target"):
         return "target"
+    if meaning.nm and words(split_unit(heading)[0]) in (["x"], ["y"], ["z"]):
+        return "position"
     return (
         "position"
         if (meaning.has(*_READINGS) or _is_bare_pos(meaning)) and not meaning.has("controller")

@@ -4,33 +4,25 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from daq.files.point_formats.meanings import meaning_of, way_of
+from daq.files.point_formats.across import targets_across, upright
+from daq.files.point_formats.meanings import is_number, meaning_of, way_of
 from daq.files.point_formats.pass_columns import is_pass
+from daq.files.point_formats.stated_above import with_stated_direction, with_stated_units
 from daq.files.tables.choices import listed
 from daq.files.tables.delimited import Row, Table
 from daq.files.tables.headings import with_units_row
 from daq.files.tables.units import nm_per
 
-_NUMBER = re.compile(r"[-+−–]?[.,]?\d[\d.,' \u00a0\u202f]*([eE][-+]?\d+)?( ?[^\W\d_]{1,7})?")
 _DITTO = ("", '"', "''", "〃", "„", "”", '-"-', "同上")
 _NO_LABEL = re.compile(r"(?i)nan|inf(inity)?|n/?a|#.*")
 
 
-def is_number(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell[:80]))
-
-
-def targets_across(cells: Sequence[str]) -> bool:
-    """Whether this is the header of a table with a row for each pass."""
-    named = [cell for cell in cells if cell]
-    return (
-        len(named) > 2 and meaning_of(named[0]).has("target", "position") and all(map(is_number, named[1:]))
-    )
-
-
 def reshaped(table: Table) -> Table:
-    if targets_across(table.header.cells):
-        return _transposed(table)
+    table = upright(table) if targets_across(table.header.cells) else _with_one_header(table)
+    return with_stated_direction(with_stated_units(with_units_row(table)))
+
+
+def _with_one_header(table: Table) -> Table:
     key = next(
         (at for at, cell in enumerate(table.header.cells) if meaning_of(cell).has("target", "position")), None
     )
@@ -40,8 +32,8 @@ def reshaped(table: Table) -> Table:
         if _continues_header(table, key):
             joined = _joined(table.header.cells, table.rows[0].cells, key)
             table = replace(table, header=Row(table.header.line, joined), rows=table.rows[1:])
-    if table.above and _lacks_upper_half(table, key):
-        upper = (table.above.cells + [""] * len(table.header.cells))[: len(table.header.cells)]
+    if table.title and _lacks_upper_half(table, key):
+        upper = (table.title[-1].cells + [""] * len(table.header.cells))[: len(table.header.cells)]
         upper = [cell * (place > key) for place, cell in enumerate(upper)]
         table = replace(table, header=Row(table.header.line, _joined(upper, table.header.cells, key)))
     return table
@@ -85,13 +77,6 @@ def _is_afterword(row: Row, target: int, direction: int | None) -> bool:
     return labelled and not is_number(row.cells[target]) and bool(beyond) and not has_way
 
 
-def _transposed(table: Table) -> Table:
-    lines = [table.header, *table.rows]
-    columns = [[row.cells[place] for row in lines] for place, cell in enumerate(table.header.cells) if cell]
-    header, *rows = (Row(table.header.line, cells) for cells in columns)
-    return replace(table, header=header, rows=rows, open_ended=False, above=None)
-
-
 def _continues_header(table: Table, key: int) -> bool:
     if not table.rows or is_number(table.rows[0].cells[key]):
         return False
@@ -106,9 +91,13 @@ def _continues_header(table: Table, key: int) -> bool:
 
 
 def _lacks_upper_half(table: Table, key: int) -> bool:
-    assert table.above
+    """A row such as `First run, forward` is a remark, and no heading."""
+    if any(
+        cell and not meaning_of(cell).has("target", "position") for cell in table.title[-1].cells[: key + 1]
+    ):
+        return False
     passes = [meaning_of(cell) for cell in table.header.cells if is_pass(cell) or cell.isdecimal()]
-    uppers = [meaning_of(cell) for cell in table.above.cells[key + 1 :] if cell]
+    uppers = [meaning_of(cell) for cell in table.title[-1].cells[key + 1 :] if cell]
     alike = len(set(passes)) < len(passes)
     lacks_unit = any(one.nm is None for one in passes) and any(one.nm for one in uppers)
     lacks_way = any(not one.ways and not one.marks for one in passes) and any(one.ways for one in uppers)

@@ -43,8 +43,8 @@ class Table:
     rows: list[Row]
     open_ended: bool
     """No line break follows the last row, so the file may have been cut off within it."""
-    above: Row | None = None
-    """The row just above the header, which may hold the upper half of its headings."""
+    title: Sequence[Row] = ()
+    """The rows above the header. They may state a unit, and the last may hold the upper half of the headings."""
     chosen: Mapping[str, int] = field(default_factory=dict)
     """The roles that the user has given, and the place of each."""
     settled: Collection[str] = ()
@@ -68,7 +68,6 @@ class Table:
             header=header,
             rows=rows,
             open_ended=self.open_ended and len(self.header.cells) - 1 not in places,
-            above=None,
             chosen={role: kept.index(place) for role, place in self.chosen.items()},
             numbers=[self.number(place) for place in kept],
         )
@@ -108,8 +107,8 @@ def table_of_text(text: str, source: str, recognise: Recognise, expected: str) -
     start, separator = found
     header, *body = _records(lines, start, separator, source)
     table = table_of_rows(source, _SPACES if separator == _GAPS else separator, header, body, len(lines))
-    with suppress(InputError, StopIteration):
-        table = replace(table, above=next(_records(lines[:start], max(0, start - 1), separator, source)))
+    with suppress(InputError):
+        table = replace(table, title=list(_records(lines[:start], 0, separator, source)))
     return table
 
 
@@ -141,6 +140,8 @@ def table_of_rows(
     source: str, separator: str, header: Row, body: Sequence[Row], last_line: int | None
 ) -> Table:
     """A sheet has no separator, and no last line within which it could be cut off."""
+    if separator == _SPACES:
+        body = _with_whole_footnotes(body)
     rows, footnotes = _data_rows(header, body)
     if separator == _SPACES and header.cells[0] == "#" and rows and len(rows[0].cells) < len(header.cells):
         del header.cells[0]  # NumPy and gnuplot write the header as a comment.
@@ -237,6 +238,14 @@ def _data_rows(header: Row, body: Sequence[Row]) -> tuple[list[Row], list[Row]]:
     while rows and _is_footnote(rows[-1]):
         footnotes.append(rows.pop())
     return rows, footnotes[::-1]
+
+
+def _with_whole_footnotes(body: Sequence[Row]) -> list[Row]:
+    """Spaces have parted the closing lines into their words."""
+    end = len(body)
+    while end and not any(map(_is_number, body[end - 1].cells)):
+        end -= 1
+    return [*body[:end], *(Row(row.line, [" ".join(row.cells)]) for row in body[end:])] if end else list(body)
 
 
 def _is_comment(row: Row) -> bool:

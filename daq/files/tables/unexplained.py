@@ -4,7 +4,16 @@ import re
 from collections.abc import Collection, Sequence
 from difflib import get_close_matches
 
-from daq.files.point_formats.column_roles import VAGUE, Names, column_flag, key_of, keys_of, name_and_unit
+from daq.files.point_formats.column_roles import (
+    MARKS,
+    VAGUE,
+    Names,
+    column_flag,
+    heading_of,
+    key_of,
+    keys_of,
+    name_and_unit,
+)
 from daq.files.tables.choices import IGNORE, flag, heading_for_flag, listed
 from daq.files.tables.delimited import Table, words
 from daq.files.tables.units import nm_per
@@ -34,7 +43,7 @@ def unused_columns(
     table: Table, used: Collection[int], names: Names, harmless: str, strict: bool
 ) -> list[str]:
     """`harmless` has the headings that are known not to enter. If `strict`, no other column may hold numbers."""
-    unused = []
+    unused, marked = [], _marked_out(table, used)
     for place, heading in enumerate(table.header.cells):
         cells = [row.cells[place] for row in table.rows]
         if place in used or heading in table.settled or not (heading or any(cells)):
@@ -42,9 +51,9 @@ def unused_columns(
         name, unit = name_and_unit({**names, "": harmless}, heading)
         known = keys_of(f"{REMARKS},{harmless}")
         explained = {key_of(heading[:100]), key_of(name), key_of(re.sub(r" \S{1,3}$", "", name))} & known
-        if any(EXCLUDED.search(cell[:200]) for cell in cells):
+        if any(EXCLUDED.search(cell[:200]) for at, cell in enumerate(cells) if at not in marked):
             cause, choice = "it seems to mark some rows as excluded", True
-        elif explained or not any(cells) or heading.strip() in ("#", "%"):
+        elif explained or not any(cells) or heading == "#" or heading.startswith("%"):
             cause, choice = "", False
         else:
             cause = _by_heading(names, name) or _by_numbers(cells, name, unit, strict)
@@ -54,6 +63,19 @@ def unused_columns(
             raise table.error(table.header, f"{cause}. {_cure(table, place, names, choice)}", place)
         unused.append(heading or f"#{table.number(place)}")
     return unused
+
+
+def _marked_out(table: Table, used: Collection[int]) -> set[int]:
+    """The rows that a column of marks already keeps out, so that a remark may say why."""
+    roles = {
+        place: one.role for place in used if (one := heading_of(MARKS, place, table.header.cells[place]))
+    }
+    return {
+        at
+        for at, row in enumerate(table.rows)
+        for place, role in roles.items()
+        if YES_NO.get(row.cells[place].casefold()) is (role == "exclude")
+    }
 
 
 def _cure(table: Table, place: int, names: Names, choice: bool) -> str:

@@ -63,9 +63,7 @@ def table_of_workbook(
     rows, start = sheets[name], found[name][1]
     table = table_of_rows(f"{source}, sheet {quoted(name)}", "", rows[start], rows[start + 1 :], None)
     others = (f"the sheet {quoted(one)}" for one in sheets if one != name and sheets[one])
-    return replace(table, above=rows[start - 1] if start else None, unsaved_formulas=unsaved).leaving_out(
-        *others
-    )
+    return replace(table, title=rows[:start], unsaved_formulas=unsaved).leaving_out(*others)
 
 
 def _named(names: list[str], sheet: str, source: str) -> list[str]:
