@@ -104,7 +104,7 @@ async def test_cyclic_error_is_corrected_on_a_sweep_that_the_fit_has_not_seen(tm
     for other in (plain, turned):
         with pytest.raises(Refused, match=r"laser\.cyclic changed"):
             Interrupted(run, None).require_same_rig(
-                SimpleNamespace(rig=other, identities=lambda: run.instruments)
+                SimpleNamespace(rig=other, drivers=build_drivers(other), identities=lambda: run.instruments)
             )
 
 
