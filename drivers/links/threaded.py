@@ -11,7 +11,7 @@ from drivers.errors import LinkError
 from drivers.links.causes import NO_ANSWER, likely_cause
 from drivers.links.deadline import Deadline
 from drivers.links.link import Link
-from drivers.links.threads import start_thread
+from drivers.links.threads import obituary, start_thread
 
 POLL_S = 0.05
 WRITE_TIMEOUT_S = 2.0
@@ -43,7 +43,7 @@ class ThreadedLink(Link):
 
     async def open(self, timeout_s: float) -> None:
         self._started = True
-        start_thread(self.address, lambda: self._work(timeout_s), self._fail)
+        start_thread(self.address, lambda: self._work(timeout_s))
         if not await Deadline(timeout_s + _IMPORT_ALLOWANCE_S).wait(self._opened):
             self._fail(NO_ANSWER)
         self._check_open()
@@ -66,6 +66,10 @@ class ThreadedLink(Link):
     def _work(self, timeout_s: float) -> None:
         try:
             self._open_and_serve(timeout_s)
+        except BaseException as error:
+            # Before the port is closed, or its reader would blame the cable first.
+            self._fail(obituary(self.address, error))
+            raise
         finally:
             with suppress(Exception):
                 self._close_port()

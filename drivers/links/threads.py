@@ -28,7 +28,7 @@ def start_thread(
         except BaseException as error:  # A vendor's library may even call sys.exit.
             try:
                 if on_death:
-                    on_death(_obituary(name, error))
+                    on_death(obituary(name, error))
             finally:
                 report_death(name, error)
 
@@ -39,8 +39,8 @@ def start_thread(
 
 def report_death(name: str, error: BaseException | None) -> None:
     for listener in list(_listeners):
-        listener(_obituary(name, error))
-    _log.error("%s", _obituary(name, error), exc_info=error)
+        listener(obituary(name, error))
+    _log.error("%s", obituary(name, error), exc_info=error)
 
 
 @contextmanager
@@ -87,5 +87,5 @@ async def result_of(future: Future[T]) -> T:
     return future.result()
 
 
-def _obituary(name: str, error: BaseException | None) -> str:
+def obituary(name: str, error: BaseException | None) -> str:
     return f"the thread {name!r} has died: {error!r}"
