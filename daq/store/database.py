@@ -5,6 +5,7 @@ import os
 import re
 import sqlite3
 import threading
+import time
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -26,6 +27,7 @@ from daq.store.tallies import Tallies
 
 SYNCHRONOUS = "FULL"
 """SQLite waits for the disk at each commit. The virtual clock, which has no power cuts, turns that off."""
+_LOCK_WAIT_S = 10
 _POSTGRESQL_OPTIONS = {
     "connect_timeout": 5,
     "keepalives_idle": 10,
@@ -59,7 +61,7 @@ class Database:
         self.name = str(self.path or f"{url.database} on {url.host or 'this computer'}")
         """For messages: it holds no password."""
         options = (
-            {"timeout": 10}
+            {"timeout": _LOCK_WAIT_S}
             if self.path
             else {k: v for k, v in _POSTGRESQL_OPTIONS.items() if k not in url.query}
         )
@@ -141,7 +143,7 @@ class Database:
     def let_readers_in(self) -> None:
         """A restored copy of an SQLite file is in a mode in which any long read locks the writer out."""
         with self.connect() as connection:
-            connection.exec_driver_sql("PRAGMA journal_mode = WAL")
+            _use_wal(connection)
 
     def write(self, batch: Sequence[Write]) -> None:
         self.upgrade()
@@ -199,7 +201,7 @@ class Database:
             )
         # Several rigs may start on one empty database at the same moment.
         if self.path:
-            connection.exec_driver_sql("PRAGMA journal_mode = WAL")
+            _use_wal(connection)
             connection.exec_driver_sql("BEGIN IMMEDIATE")
         else:
             connection.execute(sa.select(sa.func.pg_advisory_xact_lock(lock_key("migration"))))
@@ -214,6 +216,20 @@ def lock_key(name: str) -> int:
 def is_disk_full(error: BaseException) -> bool:
     cause = error.__cause__ or error
     return getattr(cause, "sqlite_errorcode", None) == sqlite3.SQLITE_FULL
+
+
+def _use_wal(connection: sa.Connection) -> None:
+    """For this one statement SQLite does not wait for another writer, so the waiting is done here."""
+    deadline_s = time.monotonic() + _LOCK_WAIT_S
+    while True:
+        try:
+            connection.exec_driver_sql("PRAGMA journal_mode = WAL")
+            return
+        except sa.exc.OperationalError as error:
+            busy = getattr(error.orig, "sqlite_errorcode", 0) & 0xFF == sqlite3.SQLITE_BUSY
+            if not busy or time.monotonic() > deadline_s:
+                raise
+        time.sleep(0.02)
 
 
 def _is_read_only(error: DatabaseError) -> bool:

@@ -1,6 +1,8 @@
 """Each test runs on SQLite and on PostgreSQL, with the writer's real threads."""
 
 import asyncio
+import sqlite3
+from contextlib import closing
 from datetime import UTC, datetime, timedelta, timezone
 
 import numpy as np
@@ -18,6 +20,7 @@ from daq.store.database import Database
 from daq.store.queries import Archive, open_archive
 from daq.store.records import Run, Span, Write
 from daq.store.writer import Writer
+from tests.support.lab import make_site
 
 pytestmark = pytest.mark.real_time
 
@@ -133,6 +136,21 @@ async def test_rigs_that_start_together_on_an_empty_database(database):
     for one in databases:
         assert Archive(one).runs() == []
         one.close()
+
+
+@pytest.mark.parametrize(
+    "step", [lambda one: one.prepare(True), Database.let_readers_in], ids=["new", "restored"]
+)
+def test_a_rig_waits_for_another_that_is_writing_to_a_file_not_yet_in_wal_mode(tmp_path, step):
+    """SQLite refuses the change of mode at once. The other lets go only after that refusal."""
+    with closing(Database(make_site(tmp_path).database)) as database:
+        with closing(sqlite3.connect(database.path, isolation_level=None)) as other:
+            other.execute("BEGIN IMMEDIATE")
+            sa.event.listen(database.engine, "handle_error", lambda _: other.rollback())
+            step(database)
+            assert not other.in_transaction
+        with database.connect() as connection:
+            assert connection.exec_driver_sql("PRAGMA journal_mode").scalar() == "wal"
 
 
 def test_a_database_from_a_newer_version_is_refused_untouched(database):
