@@ -17,9 +17,13 @@ _THINK_S = 0.25
 
 
 class Operator:
-    def __init__(self, rig: str, mqtt: MqttSettings, now: Callable[[], float]) -> None:
+    def __init__(
+        self, rig: str, mqtt: MqttSettings, now: Callable[[], float], block_beam: Callable[[str], None]
+    ) -> None:
+        """`block_beam` puts a hand through the named beam, which is done when a refusal asks for it."""
         self.diary = Diary()
         self._rig, self._mqtt, self._now = rig, mqtt, now
+        self._block_beam = block_beam
         self._client: Client | None = None
         self._state: State | None = None
         self._online = False
@@ -104,6 +108,8 @@ class Operator:
         except Refused as refusal:
             if refusal.code == "not_homed":
                 await self._permit("home")
+            if "block this beam" in str(refusal):
+                self._block_beam(str(refusal).partition(":")[0])
             raise
         self.diary.permits.append(Permit(sent_s, self._now(), homes))
         return reply.run_id

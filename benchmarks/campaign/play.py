@@ -10,15 +10,21 @@ from benchmarks.campaign.diary import Diary, Halt, Strike
 from benchmarks.campaign.installation import Installation
 from benchmarks.campaign.operator import Operator
 from benchmarks.campaign.scenario import TRIPS, Mishap, Trial
+from daq.config.rig import REFRACTOMETER
 from daq.tasks import running
 
 PATIENCE_S = 90.0
 _TICK_S = 0.05
+_HAND_S = 0.2
 
 
 @asynccontextmanager
 async def operating(lab: Installation) -> AsyncIterator[Operator]:
-    operator = Operator(lab.rig.name, lab.site.mqtt, lab.bench.now)
+    def block_beam(name: str) -> None:
+        channel = "tracker" if name == REFRACTOMETER else None
+        lab.bench.inject(Mishap("beam_break", "laser", 0, _HAND_S, channel=channel).fault())
+
+    operator = Operator(lab.rig.name, lab.site.mqtt, lab.bench.now, block_beam)
     async with running(operator.listen()):
         yield operator
 

@@ -23,6 +23,11 @@ LATCHED = {
     "samples_lost": "samples were lost, and a broken beam among them cannot be ruled out",
 }
 """The alarms that only zeroing clears."""
+_NO_BEAM = "the laser board sees no beam"
+_UNSURE = (
+    "the board sees the beam, but keeps calling its count unsure, as a uMD2 3.15 does at its own zero; "
+    "block this beam for a moment, which moves the count"
+)
 _OTHER_BOARD = "cyclic_other_board"
 _TOO_COARSE = "board_too_coarse"
 _CODES = {
@@ -41,8 +46,8 @@ class Laser:
         self.on_samples: list[Callable[[Samples], None]] = []
         self.on_datum: list[Callable[[dict[str, object], Window], None]] = []
         self.latest: Samples | None = None
-        self.signal = False
-        """Whether the beam is there now, whatever happened to the count before."""
+        self.trouble: str | None = _NO_BEAM
+        """Why the board gives no usable count now, whatever happened to the count before."""
         self.polled = False
         """Whether the samples are polls, and so unevenly spaced."""
         self.latency_s = self.datum_mm = 0.0
@@ -64,7 +69,7 @@ class Laser:
             while True:
                 block = await self._segment(board, block)
         finally:
-            self.signal, self.latest = False, None
+            self.trouble, self.latest = _NO_BEAM, None
             self._lose_count()
 
     async def window(self, not_before_s: float, duration_s: float) -> Window:
@@ -87,6 +92,10 @@ class Laser:
         finally:
             self.on_samples.remove(feed)
         return window
+
+    @property
+    def signal(self) -> bool:
+        return self.trouble is None
 
     @property
     def ready(self) -> bool:
@@ -130,7 +139,7 @@ class Laser:
         self._shift = self.next_sample + self._missed_before(block, timebase) - block.first
         while (block.rate_hz, block.counts_per_cycle) == (timebase.rate_hz, per_cycle):
             timebase.observe(block)
-            self.signal = not any(block.faults)
+            self.trouble = self._trouble_in(block)
             if self.signal:
                 for part in continuity.too_soon(block):
                     self._hand_on(part, timebase, Flag.BEAM)
@@ -148,6 +157,13 @@ class Laser:
             block = await board.read()
         self._break("samples_lost", 0)
         return block
+
+    def _trouble_in(self, block: CountBlock) -> str | None:
+        if not any(block.faults):
+            return None
+        if any(fault & ~BeamFault.GLITCH for fault in block.faults):
+            return _NO_BEAM
+        return f"{self._subjects[block.faults.index(BeamFault.GLITCH)]}: {_UNSURE}"
 
     def _missed_before(self, block: CountBlock, timebase: Timebase) -> int:
         """The board's numbers may have started again, so only the clock can tell."""

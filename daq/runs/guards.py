@@ -29,8 +29,8 @@ def can_measure(station: Station) -> None:
     for alarm in station.alarms.active:
         if alarm.effect > Effect.NONE and alarm.code not in LATCHED:
             raise Refused(alarm.code if alarm.effect is Effect.FAIL else "not_ready", alarm.message)
-    if not station.laser.signal:
-        raise Refused("not_ready", "the laser board sees no beam")
+    if trouble := station.laser.trouble:
+        raise Refused("not_ready", trouble)
 
 
 def within_limits(station: Station, reach_mm: tuple[float, float], speed_mm_s: float) -> None:

@@ -52,3 +52,17 @@ def test_a_slow_polled_board_can_be_simulated_and_its_unflagged_slip_is_doubted(
     verdict = run_trial(replace(TRIAL, setting=setting, mishaps=(Mishap("slip", "laser", 1.0, value=1),)))
     assert (verdict.violations, verdict.outcome) == ([], "completed")
     assert verdict.errors_nm["doubted"]
+
+
+def test_a_tracker_that_rests_at_the_zero_of_a_umd2_315_is_named_with_its_cure():
+    """That firmware's counters start 100 cycles from zero in the simulator."""
+    setting = replace(TRIAL.setting, laser="umd", firmware="umd2-315", refractometer=True)
+    mishaps = (
+        Mishap("board_reset", "laser", 0.5),
+        Mishap("slip", "laser", 0.3, value=-100, channel="tracker"),
+    )
+    verdict = run_trial(replace(TRIAL, setting=setting, mishaps=mishaps))
+    assert (
+        "not_ready: refractometer: the board sees the beam, but keeps calling its count unsure" in verdict.log
+    )
+    assert (verdict.violations, verdict.outcome) == ([], "completed")
