@@ -40,20 +40,23 @@ def budget_doubts(budget: Mapping[str, Any]) -> Iterator[Doubt]:
         yield Doubt(warning["code"], _sentence(warning["message"]), "noted", list(PARAMETERS))
 
 
-def short_test(departures: Iterable[str], limited: Iterable[str], accepted: bool) -> Iterator[Doubt]:
-    """From the codes of the departures, and the keys of the parameters that have a limit."""
+def short_test(
+    departures: Iterable[str], limited: Iterable[str], accepted: bool, flag: str = ""
+) -> Iterator[Doubt]:
+    """From the codes of the departures, and the keys of the parameters that have a limit.
+
+    A file has a `flag` in place of the plan's key.
+    """
     touched = parameters_of("A", "R")
     if {"few_cycles", "few_targets"} & set(departures) and set(limited) & set(touched):
         lead = "The test is shorter than the standard's, so its A and R depend much on chance."
         if accepted:
-            yield Doubt("short_test", f"{lead} The plan asked for a verdict all the same.", "noted", touched)
+            asked = "A verdict was asked for" if flag else "The plan asked for a verdict"
+            yield Doubt("short_test", f"{lead} {asked} all the same.", "noted", touched)
         else:
-            yield Doubt(
-                "short_test",
-                f"{lead} A plan may ask for a verdict all the same, with accept_short_test.",
-                "no_verdict",
-                touched,
-            )
+            who, how = ("You", flag) if flag else ("A plan", "accept_short_test")
+            cure = f"{who} may ask for a verdict all the same, with {how}."
+            yield Doubt("short_test", f"{lead} {cure}", "no_verdict", touched)
 
 
 def alarm_doubts(codes: Iterable[str], refractometer: bool) -> list[Doubt]:

@@ -7,7 +7,7 @@ from daq.analysis.doubt_list import INCOMPLETE_RUN, NOT_EVALUATED, doubts_of
 from daq.analysis.points import DIRECTIONS, Direction, Point, target_key
 from daq.errors import InputError
 from daq.kinds.positioning.result import kept_points
-from daq.runs.stored import StoredRun
+from daq.runs.stored import StoredRun, not_measured_here
 from daq.store.records import MeasuredPoint
 
 Note = dict[str, str]
@@ -74,6 +74,8 @@ def runs_of_one_stage(stored: Sequence[StoredRun]) -> Runs:
 
 def _whole(stored: StoredRun) -> Measured:
     run = stored.run
+    if run.imported:
+        raise not_measured_here(run)
     if run.kind != "iso230-2":
         raise InputError(f"run {run.run_id} is a {run.kind} test; only positioning tests can be compared")
     for doubt in doubts_of(stored.result):

@@ -6,7 +6,7 @@ from daq.errors import InputError
 from daq.exports.csv import TABLES, write_csv
 from daq.exports.tables import EVERYTHING, Selection
 from daq.kinds import kind_named
-from daq.runs.stored import StoredRun
+from daq.runs.stored import StoredRun, not_measured_here
 from daq.store.queries import Archive
 
 MEDIA_TYPES = {".csv": "text/csv", ".h5": "application/x-hdf5"}
@@ -29,6 +29,12 @@ def write_export(
 ) -> None:
     """`what` is points, samples, overview or environment. The file appears only once it is whole."""
     check_export(what, path, selection)
+    if stored.run.imported and not (
+        what == "points" and path.suffix.lower() == ".csv" and any(stored.points())
+    ):
+        raise InputError(
+            f"{not_measured_here(stored.run)}; only a positioning test's points go to a .csv file"
+        )
     if what == "points" and not kind_named(stored.run.kind).view.points_against:
         raise InputError(f"--what: a {stored.run.kind} test has no points; export its samples")
     if path.suffix.lower() == ".csv":

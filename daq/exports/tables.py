@@ -41,7 +41,7 @@ EVERYTHING = Selection()
 
 
 def is_simulated(stored: StoredRun) -> bool:
-    return stored.run.simulated or stored.rig.simulated
+    return stored.run.simulated or (not stored.run.imported and stored.rig.simulated)
 
 
 def has_refractometer(stored: StoredRun) -> bool:
@@ -57,7 +57,7 @@ def further_axes(stored: StoredRun) -> list[str]:
 
 def point_rows(stored: StoredRun) -> Rows:
     """Those that count, so that the table gives the run's own result."""
-    yield POINT_COLUMNS
+    yield (columns := POINT_COLUMNS[:4] if stored.run.imported else POINT_COLUMNS)
     voids = [
         VOID + doubt.code
         for doubt in doubts_of(stored.result)
@@ -66,7 +66,7 @@ def point_rows(stored: StoredRun) -> Rows:
     for point in stored.points():
         if point.counts:
             row = point.document(stored.run) | {"alarms": " ".join([*point.alarms, *voids])}
-            yield [row[column] for column in POINT_COLUMNS]
+            yield [row[column] for column in columns]
 
 
 def sample_names(stored: StoredRun) -> list[str]:

@@ -10,8 +10,8 @@ from daq.files.point_formats.keysight import read_keysight
 from daq.files.point_formats.point_table import EXPECTED, POINTS, PointTable
 from daq.files.point_formats.renishaw import UNTESTED, read_renishaw
 from daq.files.tables.choices import Choices
-from daq.files.tables.delimited import Table, words
-from daq.files.tables.headings import FLAGS
+from daq.files.tables.delimited import Table
+from daq.files.tables.headings import is_simulated
 from daq.files.tables.reading import WORKBOOK, read_table
 from daq.files.text import read_bytes, text_of
 
@@ -63,7 +63,7 @@ def read_points_file(path: Path | str, choices: Choices | None = None) -> Points
         return PointsFile(read_renishaw(plain, source), False, [dict(_UNTESTED)])
     read = PointTable(read_table(data, source, POINTS, choices))
     _refuse_void(read.table)
-    return PointsFile(read.points, _simulated(read.table), read.notes)
+    return PointsFile(read.points, is_simulated(read.table), read.notes)
 
 
 def _refuse_void(table: Table) -> None:
@@ -72,11 +72,3 @@ def _refuse_void(table: Table) -> None:
             if marks := [word for word in row.cells[place].split() if word.startswith(VOID)]:
                 cause = f"it was exported from a run that must not be used ({marks[0]})"
                 raise table.error(row, f"{cause}; to evaluate it all the same, give --column ignore=alarms")
-
-
-def _simulated(table: Table) -> bool:
-    """One row is enough, and so is a mark that is not understood: simulated data must not pass for real."""
-    places = [
-        place for place, heading in enumerate(table.header.cells) if " ".join(words(heading)) == "simulated"
-    ]
-    return any(FLAGS.get(row.cells[place].lower(), True) for row in table.rows for place in places)

@@ -7,10 +7,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from daq.acquisition.compensator import Compensator, Reading
+from daq.analysis.points import Point
 from daq.config.lab import Lab
 from daq.config.rig import Rig
-from daq.files.points_result import evaluate_file
-from daq.files.tables.choices import Choices
+from daq.imports.evaluating import Request, evaluate
 from daq.kinds import kind_named
 from daq.runs.stored import StoredRun
 from daq.store.damage import Damaged, Pruned
@@ -26,12 +26,15 @@ _CORRECTIONS = ("dead_path_nm", "loop_nm", "scale_nm")
 NO_DIGEST = "None, because"
 
 
-def report_of_file(path: Path, lab: Lab | None = None, choices: Choices | None = None) -> Report:
-    result, points = evaluate_file(path, choices)
+def report_of_file(path: Path, lab: Lab | None = None, request: Request | None = None) -> Report:
+    result, points = evaluate(path, request or Request())
     return Report(result, points, lab=lab or Lab(), digest=hashlib.sha256(path.read_bytes()).hexdigest())
 
 
 def report_of_run(archive: Archive, stored: StoredRun, lab: Lab | None = None) -> Report:
+    if stored.run.imported:
+        points = [Point(p.target_mm, p.cycle, p.direction, p.deviation_nm) for p in stored.points()]
+        return Report(stored.result, points, lab=lab or Lab(), digest=stored.result["imported"]["sha256"])
     report = Report(
         result=stored.result,
         points=(),

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field
 
 from daq.analysis.doubt import Doubt
@@ -23,6 +25,15 @@ class Remark(Record):
 
 class TimedRemark(Remark):
     time: str
+
+
+class Trace(Record):
+    time_s: list[float]
+    nm: list[float]
+
+    @classmethod
+    def of(cls, times_s: NDArray[np.float64], values_nm: NDArray[np.float64]) -> "Trace":
+        return cls(time_s=times_s.round(7).tolist(), nm=values_nm.round(3).tolist())
 
 
 class Result(Record):
@@ -63,11 +74,19 @@ class Reprocessed(Record):
     time: str
 
 
+class Imported(Record):
+    time: str
+    by: str
+    sha256: str
+
+
 class RunRecord(Result):
-    """The rest of the document. That of a file of points has little more than its `source`."""
+    """The rest of the document. That of a file has little more than its `source`."""
 
     run_id: str | None = None
     source: str | None = None
+    imported: Imported | None = None
+    measured_on: str | None = None
     rig: str | None = None
     kind: str | None = None
     outcome: str | None = None

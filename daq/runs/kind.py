@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass
 from importlib import import_module
+from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from daq.results.run import Result
     from daq.runs.evaluator import Evaluator
+    from daq.runs.file_reader import FileReader
     from daq.runs.plan import Plan
     from daq.runs.procedure import Procedure
     from daq.views.view import View
@@ -34,6 +36,15 @@ class Kind:
     @property
     def view(self) -> "type[View[Any]]":
         return self._classes("view", "View")[0]
+
+    @property
+    def folder(self) -> str:
+        return self.package.rpartition(".")[2]
+
+    @property
+    def file_reader(self) -> "type[FileReader] | None":
+        """If another system's file can give a test of this kind."""
+        return self._classes("from_file", "FileReader")[0] if find_spec(f"{self.package}.from_file") else None
 
     def procedure(self, connected: bool) -> "type[Procedure[Any, Any]]":
         """For a stage that dmi-daq commands, or for one with no connection."""

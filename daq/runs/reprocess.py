@@ -16,6 +16,7 @@ from daq.files.toml import validate
 from daq.runs.logbook import stored_history
 from daq.runs.replay import each_replayed
 from daq.runs.result import result_document
+from daq.runs.stored import not_measured_here
 from daq.store import schema
 from daq.store.queries import Archive
 from daq.store.records import MeasuredPoint
@@ -44,6 +45,8 @@ def reprocess(
 ) -> dict[str, Any]:
     """Without a rig, the one that the run was measured with. Returns the new result document."""
     run = archive.run(run_id)
+    if run.imported:
+        raise not_measured_here(run)
     if run.outcome is None:
         raise DmiError(f"run {run_id} has not ended; if its service died, start the service again first")
     then = Rig.model_validate(run.config)

@@ -21,13 +21,25 @@ LAST = "last"
 class StoredRun:
     run: Run
     revision: int
-    rig: Rig
-    """The configuration that this revision was computed with."""
+    configuration: Rig | None
+    """That with which this revision was computed. An imported run has none."""
     result: dict[str, Any]
     archive: Archive
 
+    @property
+    def rig(self) -> Rig:
+        if self.configuration is None:
+            raise not_measured_here(self.run)
+        return self.configuration
+
     def points(self) -> Iterator[MeasuredPoint]:
         return self.archive.each_point(self.run.run_id, self.revision)
+
+
+def not_measured_here(run: Run) -> InputError:
+    return InputError(
+        f"run {run.run_id} was imported from a file, so it has no raw data, no readings and no uncertainty budget"
+    )
 
 
 def find_run(archive: Archive, run_id: str, rig: str | None = None) -> Run:
@@ -47,10 +59,10 @@ def load_run(archive: Archive, run: Run, revision: int | None = None) -> StoredR
         result = result_document(run, rig, LIVE, history)
         return StoredRun(run, LIVE, rig, result, archive)
     if revision is None:
-        revision = _newest_whole(archive, run)
+        revision = LIVE if run.imported else _newest_whole(archive, run)
     row = archive.result(run.run_id, revision)
-    rig = Rig.model_validate(row["config"])
-    return StoredRun(run, revision, rig, row["document"], archive)
+    used = None if run.imported else Rig.model_validate(row["config"])
+    return StoredRun(run, revision, used, row["document"], archive)
 
 
 def _newest_whole(archive: Archive, run: Run) -> int:

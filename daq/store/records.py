@@ -12,6 +12,8 @@ from daq.analysis.iso230_2 import Direction
 from daq.clock import iso
 from daq.metrology.cyclic import Cyclic
 
+IMPORTED = "(imported)"
+"""The `rig` of a run that came from a file. No rig can have this name, so no service takes the run for its own."""
 CLOSURE, SHIFT, BOARD_ERROR = "closure", "shift_nm", "board_error_nm"
 """Keys of a point's `conditions` that only the live run knows, and that reprocessing carries over.
 
@@ -43,6 +45,10 @@ class Run:
     ended_at: datetime | None = None
     outcome: str | None = None
     reason: dict[str, str] | None = None
+
+    @property
+    def imported(self) -> bool:
+        return self.rig == IMPORTED
 
     def time(self, time_s: float) -> datetime:
         return self.started_at + timedelta(seconds=time_s)

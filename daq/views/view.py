@@ -33,6 +33,9 @@ MAX_EVENTS = 200
 BRIEF = 160
 """The most characters of one text that page one has room for."""
 
+_CAPTURE = (
+    "The readings are evaluated as the file gives them. Their filtering and compensation are not known."
+)
 _NAMES = {
     "customer": "Customer",
     "customer_city": "Customer’s city",
@@ -81,7 +84,9 @@ class View(ABC, Generic[R]):
 
     @property
     def subject(self) -> str:
-        return f"Run {self.run.run_id}" if self.run.run_id else self.run.source or "Points"
+        if not self.run.run_id:
+            return self.run.source or "Points"
+        return f"{'Imported run' if self.run.imported else 'Run'} {self.run.run_id}"
 
     def sections(self) -> Body:
         """Everything, for a report."""
@@ -90,6 +95,7 @@ class View(ABC, Generic[R]):
         notices = (
             self.slipped(),
             self.simulation(),
+            self.imported(),
             overdue_notice(self.report),
             self.doubts(),
             Notice("warning", "Cautions about the instruments:", items=cautions) if cautions else None,
@@ -125,6 +131,19 @@ class View(ABC, Generic[R]):
             text += f" With the compensation frozen at the start it would be {length(truth.worst_error_frozen_nm)}."
         return Notice("simulated", "SIMULATED RUN.", text) if self.report.simulated else None
 
+    def imported(self) -> Notice | None:
+        if not (origin := self.run.imported):
+            return None
+        text = (
+            f"Another system measured it. The file {self.run.source} was imported on {timestamp(origin.time)}"
+        )
+        return Notice("info", "IMPORTED.", f"{text}, by {origin.by}.")
+
+    def of_capture(self) -> list[Paragraph]:
+        """What to know of a result that another system's capture gave."""
+        notes = " ".join(one["message"] for one in self.report.result.get("notes", ()))
+        return [Paragraph(text, "note") for text in (_CAPTURE, notes) if text and self.run.source]
+
     def outcome(self, count: str, lead: str = "", otherwise: str = "") -> Notice:
         """`count` says how much was measured. `lead` comes before the departures, and `otherwise` if there is none."""
         doubted = {one.code for one in self.run.doubts}
@@ -141,6 +160,8 @@ class View(ABC, Generic[R]):
         facts = [Fact(label, _brief(text)) for label, text in _names(run.plan)]
         if run.rig:
             facts.append(Fact("Rig", run.rig))
+        if run.measured_on or run.imported:
+            facts.append(Fact("Measured on", run.measured_on or "Not given"))
         if run.started_at:
             facts.append(Fact("Started", timestamp(run.started_at)))
         if run.started_at and run.ended_at:
@@ -156,7 +177,7 @@ class View(ABC, Generic[R]):
             return (
                 f"{(run.outcome or 'still running').capitalize()} after {count}{why}. The test is incomplete."
             )
-        if not run.run_id:
+        if run.source or not run.run_id:
             return f"Evaluated from a file of {count}."
         found = {"alarm": run.alarms, "interruption": run.interruptions}
         troubles = " and ".join(counted(len(events), noun) for noun, events in found.items() if events)
@@ -171,12 +192,12 @@ class View(ABC, Generic[R]):
         yield detail("Instruments", setup.instruments(report), setup.settings(report), setup.sensors(report))
         if (events := _events(report)).rows:
             yield section("Interruptions and events", events)
-        elif run.run_id:  # a file does not tell what happened while it was measured
+        elif run.run_id and not run.imported:  # a file does not tell what happened while it was measured
             yield detail("Interruptions and events", Paragraph("None was recorded."))
         yield section("Reprocessing", _reprocessing(run))
         versions = [Fact("Measured with", f"dmi-daq {run.software_version}")] if run.software_version else []
         versions += [] if run.revision is None else [Fact("Result revision", str(run.revision))]
-        of = "the raw counts, sensor readings and datums" if run.run_id else "the file"
+        of = "the raw counts, sensor readings and datums" if run.run_id and not run.imported else "the file"
         digest = [
             Paragraph(f"SHA-256 of {of}{'' if run.outcome else ' stored so far'}:"),
             Paragraph(report.digest, "code"),

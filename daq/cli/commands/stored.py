@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from daq.cli import file_options as of_file
 from daq.cli.actions.certificate_fields import Fields, given_fields, write_certificate
 from daq.cli.options import (
     Columns,
@@ -22,7 +23,8 @@ from daq.cli.options import (
     Where,
     locate,
 )
-from daq.cli.terminal.text import note, print_json, print_table
+from daq.cli.terminal import text
+from daq.cli.terminal.text import print_json, print_table
 from daq.errors import InputError
 from daq.files.tables.choices import Choices
 
@@ -32,7 +34,7 @@ if TYPE_CHECKING:
 
 commands = typer.Typer()
 
-Source = Annotated[str, typer.Argument(metavar="SOURCE", help="A run id, `last`, or a file of points.")]
+Source = Annotated[str, typer.Argument(metavar="SOURCE", help="A run id, `last`, or a file.")]
 RunId = Annotated[str, typer.Argument(metavar="RUN", help="A run id, or `last`.")]
 
 
@@ -87,51 +89,75 @@ def runs(
 
 @commands.command()
 def analyze(
+    context: typer.Context,
     source: Source,
     rig_file: RigFile = None,
     database: DatabaseUrl = None,
     revision: Revision = None,
     as_json: Json = False,
+    kind: of_file.KindOfFile = None,
+    item: of_file.Item = None,
+    serial: of_file.Serial = None,
+    date: of_file.Day = None,
+    customer: of_file.Customer = None,
+    operator: of_file.Operator = None,
+    note: of_file.Note = None,
+    limit: of_file.Limit = None,
+    uncertainty: of_file.Expanded = None,
+    accept_short_test: of_file.Short = False,
     column: Columns = None,
     unit: Units = None,
     where: Where = None,
     sheet: Sheet = None,
 ) -> None:
-    """Print the result of a run or of a file of points."""
+    """Print the result of a run or of another system's file."""
     from daq.cli.terminal.result import print_result
 
     choices = Choices.of(column, unit, where, sheet)
     if path := as_file(source, revision, choices):
-        from daq.files.points_result import evaluate_file
+        from daq.imports.evaluating import evaluate
 
-        print_result(evaluate_file(path, choices)[0], as_json)
+        print_result(evaluate(path, of_file.request_of(context.params)).document, as_json)
     else:
+        of_file.require_none(context.params, source)
         with opened(locate(rig_file, None, database), source, revision) as (_, stored):
             print_result(stored.result, as_json)
 
 
 @commands.command()
 def report(
+    context: typer.Context,
     source: Source,
     output: Output,
     rig_file: RigFile = None,
     database: DatabaseUrl = None,
     revision: Revision = None,
     fields: Fields = None,
+    kind: of_file.KindOfFile = None,
+    item: of_file.Item = None,
+    serial: of_file.Serial = None,
+    date: of_file.Day = None,
+    customer: of_file.Customer = None,
+    operator: of_file.Operator = None,
+    note: of_file.Note = None,
+    limit: of_file.Limit = None,
+    uncertainty: of_file.Expanded = None,
+    accept_short_test: of_file.Short = False,
     column: Columns = None,
     unit: Units = None,
     where: Where = None,
     sheet: Sheet = None,
 ) -> None:
-    """Write the report of a run or of a file of points, as .html, .pdf or .xml (a digital certificate)."""
+    """Write the report of a run or of another system's file, as .html, .pdf or .xml (a digital certificate)."""
     from daq.reports.files import SUFFIXES, save_report
     from daq.reports.sources import NO_DIGEST, report_of_file, report_of_run
 
     suffix, answers = require_suffix(output, *SUFFIXES), given_fields(fields, output)
     place, choices = locate(rig_file, None, database), Choices.of(column, unit, where, sheet)
     if path := as_file(source, revision, choices):
-        model = report_of_file(path, place.site.lab, choices)
+        model = report_of_file(path, place.site.lab, of_file.request_of(context.params))
     else:
+        of_file.require_none(context.params, source)
         with opened(place, source, revision) as (archive, stored):
             model = report_of_run(archive, stored, place.site.lab)
     if suffix == ".xml":
@@ -139,7 +165,7 @@ def report(
     else:
         save_report(model, output)
     if model.digest and model.digest.startswith(NO_DIGEST):
-        note(f"WARNING: it has no digest of the raw data, because{model.digest.removeprefix(NO_DIGEST)}")
+        text.note(f"WARNING: it has no digest of the raw data, because{model.digest.removeprefix(NO_DIGEST)}")
     print(f"Wrote {output}")
 
 

@@ -126,7 +126,9 @@ def _measured(
 
         return evaluate_file(source, choices)[0], None
     with opened(locate(rig_file, name, database), source, revision) as (_, stored):
-        return stored.result, Stage.model_validate(stored.run.config["stage"])
+        return stored.result, None if stored.run.imported else Stage.model_validate(
+            stored.run.config["stage"]
+        )
 
 
 def _print_summary(output: Path, made: dict[str, Any]) -> None:

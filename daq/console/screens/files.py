@@ -22,14 +22,15 @@ class FileButtons:
         with box("line"):
             self._button("PDF report", ".pdf", look="unelevated")
             self._button("HTML report", ".html")
-            if view.certified():
+            if view.certified() and not view.run.imported:
                 self._button("Certificate XML", ".xml")
-        with box("line"):
+        with box("line") as data:
             tables = {k: v for k, v in _TABLES.items() if k != "points" or view.points_against}
             self._table = ui.select(tables, label="Data", value=next(iter(tables))).props("outlined dense")
             self._table.style("width: 150px")
             self._button("CSV", ".csv")
             self._button("HDF5", ".h5")
+        data.set_visibility(not view.run.imported)
         self._problem = ui.label().classes("problem text")
         with box("stack") as self._questions:
             ui.label("The certificate needs these too. They go into this one file only.").classes("caution")

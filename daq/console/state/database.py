@@ -12,7 +12,7 @@ from daq.kinds import KINDS, view_of
 from daq.runs.stored import load_run
 from daq.store.damage import Damage
 from daq.store.queries import Archive, open_archive
-from daq.store.records import Run
+from daq.store.records import IMPORTED, Run
 from daq.views.report import Report
 from daq.views.units import sentence, timestamp
 from daq.views.view import View
@@ -48,9 +48,10 @@ def open_run(archive: Archive, run_id: str) -> Opened:
 
 
 def search(archive: Archive, rig: str, words: str) -> list[dict[str, str]]:
-    """The runs that hold every word somewhere, the newest first."""
+    """The rig's runs and the imported ones that hold every word somewhere, the newest first."""
     wanted = words.casefold().split()
-    rows = (_row(item) if isinstance(item, Run) else _damaged(item) for item in archive.listing(rig))
+    own = (item for item in archive.listing() if not isinstance(item, Run) or item.rig in (rig, IMPORTED))
+    rows = (_row(item) if isinstance(item, Run) else _damaged(item) for item in own)
     return [row for row in rows if all(word in " ".join(row.values()).casefold() for word in wanted)]
 
 
@@ -61,10 +62,12 @@ def _damaged(damage: Damage) -> dict[str, str]:
 
 def _row(run: Run) -> dict[str, str]:
     kind = KINDS[run.kind].view.label if run.kind in KINDS else run.kind
+    marks = [mark for mark, holds in (("imported", run.imported), ("simulated", run.simulated)) if holds]
+    started = timestamp(run.started_at).removesuffix(" UTC")
     return {
         "run_id": run.run_id,
-        "started": timestamp(run.started_at).removesuffix(" UTC"),
-        "kind": f"{kind}, simulated" if run.simulated else kind,
+        "started": started.removesuffix(" 00:00:00") if run.imported else started,
+        "kind": ", ".join([kind, *marks]),
         "outcome": run.outcome or "not ended",
         **{key: run.plan.get(key, "") for key in _TEXTS},
     }

@@ -91,7 +91,9 @@ class Table:
         return self.error(row, f"the value is missing; {cause}", column)
 
 
-def table_of_text(text: str, source: str, recognise: Recognise, expected: str) -> Table:
+def table_of_text(
+    text: str, source: str, recognise: Recognise, expected: str, most_rows: int = MAX_ROWS
+) -> Table:
     """`recognise` scores a row by the columns that it knows in it, and the best row is the header.
 
     `expected` names the columns, for the message where there is no such row.
@@ -100,13 +102,15 @@ def table_of_text(text: str, source: str, recognise: Recognise, expected: str) -
     if not text.strip():
         raise InputError(f"{source}: the file is empty")
     lines = text.split("\n")
-    if len(lines) > 3 * MAX_ROWS:
-        raise _too_long(source)
+    if len(lines) > 3 * most_rows:
+        raise _too_long(source, most_rows)
     if not (found := _find_header(lines, recognise)):
         raise no_header(source, _likely_rows(lines), expected)
     start, separator = found
     header, *body = _records(lines, start, separator, source)
-    table = table_of_rows(source, _SPACES if separator == _GAPS else separator, header, body, len(lines))
+    table = table_of_rows(
+        source, _SPACES if separator == _GAPS else separator, header, body, len(lines), most_rows
+    )
     with suppress(InputError):
         table = replace(table, title=list(_records(lines[:start], 0, separator, source)))
     return table
@@ -137,7 +141,12 @@ def _likely_rows(lines: Sequence[str]) -> Iterator[Row]:
 
 
 def table_of_rows(
-    source: str, separator: str, header: Row, body: Sequence[Row], last_line: int | None
+    source: str,
+    separator: str,
+    header: Row,
+    body: Sequence[Row],
+    last_line: int | None,
+    most_rows: int = MAX_ROWS,
 ) -> Table:
     """A sheet has no separator, and no last line within which it could be cut off."""
     if separator == _SPACES:
@@ -145,8 +154,8 @@ def table_of_rows(
     rows, footnotes = _data_rows(header, body)
     if separator == _SPACES and header.cells[0] == "#" and rows and len(rows[0].cells) < len(header.cells):
         del header.cells[0]  # NumPy and gnuplot write the header as a comment.
-    if len(rows) > MAX_ROWS:
-        raise _too_long(source)
+    if len(rows) > most_rows:
+        raise _too_long(source, most_rows)
     table = Table(source, separator, header, rows, bool(rows) and rows[-1].line == last_line)
     _square(table)
     return table.leaving_out(
@@ -164,8 +173,8 @@ def quoted(cell: str) -> str:
     return repr(cell if len(cell) <= 40 else cell[:40] + "…")
 
 
-def _too_long(source: str) -> InputError:
-    return InputError(f"{source}: the table is longer than the limit of {MAX_ROWS} rows")
+def _too_long(source: str, most_rows: int) -> InputError:
+    return InputError(f"{source}: the table is longer than the limit of {most_rows} rows")
 
 
 def _find_header(lines: Sequence[str], recognise: Recognise) -> tuple[int, str] | None:

@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 
-from daq.files.tables.delimited import Row, Table
+from daq.files.tables.delimited import Row, Table, words
 from daq.files.tables.units import nm_per, split_unit
 
 _PREFIXES = {"nano": 0, "micro": 3, "milli": 6, "": 9}
@@ -31,3 +31,9 @@ def with_units_row(table: Table) -> Table:
         for heading, unit, size in zip(table.header.cells, units, sizes, strict=True)
     ]
     return replace(table, header=Row(table.header.line, headings), rows=table.rows[1:])
+
+
+def is_simulated(table: Table) -> bool:
+    """One row is enough, and so is a mark that is not understood: simulated data must not pass for real."""
+    places = [place for place, heading in enumerate(table.header.cells) if words(heading) == ["simulated"]]
+    return any(FLAGS.get(row.cells[place].lower(), True) for row in table.rows for place in places)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from daq.errors import InputError
 from daq.files.tables.choices import Choices
-from daq.files.tables.delimited import Recognise, Table, table_of_text
+from daq.files.tables.delimited import MAX_ROWS, Recognise, Table, table_of_text
 from daq.files.tables.headings import with_units_row
 from daq.files.text import text_of
 
@@ -23,6 +23,8 @@ class Kind(NamedTuple):
     """The columns that it needs, for a message."""
     reshape: Callable[[Table], Table] = lambda table: table
     """Brings a layout of its own into plain columns, before the user's choices apply."""
+    most_rows: int = MAX_ROWS
+    """Of a text file."""
 
 
 def read_table(data: bytes, source: str, kind: Kind, choices: Choices | None = None) -> Table:
@@ -39,7 +41,7 @@ def read_table(data: bytes, source: str, kind: Kind, choices: Choices | None = N
     elif own.sheet is not None:
         raise InputError(f"{source}: --sheet is for a workbook, and this is text")
     else:
-        table = table_of_text(text_of(data, source), source, recognise, kind.expected)
+        table = table_of_text(text_of(data, source), source, recognise, kind.expected, kind.most_rows)
     return own.applied(with_units_row(kind.reshape(table)), kind.roles)
 
 

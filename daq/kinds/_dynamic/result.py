@@ -8,15 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from daq.analysis.doubt import Doubt
+from daq.analysis.thinning import extremes
 from daq.config.rig import Rig
-from daq.results.run import Record, Remark
+from daq.results.run import Record, Remark, Trace
 from daq.runs.capture import BOARD_SHARE, Capture, coarse_departure, doubts_about
 from daq.runs.evaluator import CaptureEvaluator
 
 BASIS = "The method follows one public implementation of ASME B5.64-2022, not the text of the standard."
 NO_RECORDS = [Remark(code="no_records", message="Too little was measured to evaluate.")]
 FEWEST_SAMPLES, SHORTEST_S, OVERSAMPLING = 101, 0.25, 20
-_TRACE_BINS = 300
 
 R = TypeVar("R")
 Departures = Iterator[tuple[str, str]]
@@ -24,20 +24,14 @@ Departures = Iterator[tuple[str, str]]
 
 
 class Figures(Record):
-    position_mm: float
+    position_mm: float | None
+    """None in the result of a file."""
     basis: str
 
 
-class Trace(Record):
-    time_s: list[float]
-    nm: list[float]
-
-
 def trace(values_nm: NDArray[np.float64], rate_hz: float, origin_s: float = 0.0) -> Trace:
-    """Few enough samples for a result document: the lowest and the highest of each bin."""
-    bins = np.array_split(np.arange(len(values_nm)), min(_TRACE_BINS, len(values_nm)))
-    kept = np.unique([part[pick(values_nm[part])] for part in bins for pick in (np.argmin, np.argmax)])
-    return Trace(time_s=(kept / rate_hz - origin_s).round(7).tolist(), nm=values_nm[kept].round(3).tolist())
+    kept = extremes(values_nm)
+    return Trace.of(kept / rate_hz - origin_s, values_nm[kept])
 
 
 class DynamicEvaluator(CaptureEvaluator, Generic[R]):

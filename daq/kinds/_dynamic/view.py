@@ -11,8 +11,7 @@ class DynamicView(View[R]):
         return Body([section("", self.outcome("0 records"), self.identity())], [])
 
     def arranged(self, figures: Figures, count: str, more: Section, *results: Block | None) -> Body:
-        opening = section(
-            "", self.outcome(count), self.identity(Fact("Position", f"{plain(figures.position_mm)} mm"))
-        )
+        place = [] if figures.position_mm is None else [Fact("Position", f"{plain(figures.position_mm)} mm")]
+        opening = section("", self.outcome(count), self.identity(*place), *self.of_capture())
         basis = section("", Paragraph(f"{figures.basis} No uncertainty is evaluated.", "note"))
         return Body([opening, section("Results", *results), basis], [more])

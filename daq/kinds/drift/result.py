@@ -13,7 +13,7 @@ from daq.analysis.drift import Allan, Extent
 from daq.budget.drift_test import settings_digest
 from daq.config.plausibility import suspects
 from daq.config.rig import Rig
-from daq.results.run import Record, Remark, Result
+from daq.results.run import Record, Remark, Result, Trace
 from daq.runs.evaluator import CompactEvaluator
 from daq.store.records import MeasuredPoint, Run
 
@@ -44,8 +44,27 @@ class Drift(Record):
     """The keys of `[uncertainty.drift_test]` in a rig file."""
 
 
+class CapturedAllanRow(Record):
+    tau_s: float
+    compensated_nm: float
+    """Of the readings as the file has them."""
+    differences: int
+
+
+class CapturedDrift(Record):
+    """From another system's file, in which each row counts as a window."""
+
+    duration_s: float
+    average_s: float
+    windows: int
+    range_nm: float
+    slope_nm_per_h: float
+    allan: list[CapturedAllanRow]
+    trace: Trace
+
+
 class DriftResult(Result):
-    drift: Drift | None = None
+    drift: Drift | CapturedDrift | None = None
 
 
 @dataclass

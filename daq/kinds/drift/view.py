@@ -1,9 +1,9 @@
 """What is shown of a drift test."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from daq.files.toml_text import toml_table
-from daq.kinds.drift.result import Drift, DriftResult
+from daq.kinds.drift.result import CapturedDrift, Drift, DriftResult
 from daq.views.blocks import Body, Fact, Grid, Paragraph, section
 from daq.views.chart import COLOURS, Axis, Chart, Panel, Series, Shade
 from daq.views.deviations import in_time
@@ -29,6 +29,8 @@ class DriftView(View[DriftResult]):
             # There is one window at most, so the thinned trace is whole.
             count = counted(len(self.report.traces.get("compensated_nm", ())), "window")
             return Body([section("", self.outcome(count), self.identity())], [])
+        if isinstance(drift, CapturedDrift):
+            return self._of_capture(drift)
         outcome = self.outcome(f"{counted(drift.windows, 'window')} of {drift.average_s:.6g} s")
         places = (drift.position_mm, drift.drift_test.get("other_position_mm"))
         position = Fact("Position", " and ".join(plain(mm) for mm in places if mm is not None) + " mm")
@@ -43,13 +45,39 @@ class DriftView(View[DriftResult]):
         return Body(
             [section("", outcome, identity), section("Results", ranges, _traces(self.report))],
             [
-                section("Allan deviation", *_allan(drift)),
+                section("Allan deviation", *_allan(drift, _TRACES)),
                 section(
                     "Temperature swings",
                     Grid(["Sensor", "Range"], swings, note="Over the longest unbroken stretch."),
                 ),
                 section("Use in the uncertainty budget", Paragraph(_USE), table),
             ],
+        )
+
+    def _of_capture(self, drift: CapturedDrift) -> Body:
+        extent = (
+            Fact("Duration", duration(drift.duration_s)),
+            Fact("A reading every", f"{drift.average_s:.4g} s"),
+        )
+        outcome = self.outcome(counted(drift.windows, "reading"))
+        rows = [
+            ["Range", length(drift.range_nm)],
+            ["Slope, by least squares", f"{length(drift.slope_nm_per_h)}/h"],
+        ]
+        note = "The range is the highest reading minus the lowest, so it includes their noise."
+        figures = Grid(["Drift", "Value"], rows, note=note, marked=frozenset({(0, 0), (0, 1)}))
+        (time, size_s), unit = time_unit(drift.duration_s), length_unit(drift.trace.nm)
+        line = in_time(
+            list(zip(drift.trace.time_s, drift.trace.nm, strict=True)), size_s, unit, "", COLOURS[0]
+        )
+        panel = Panel(Axis(f"Time from the start ({time})"), Axis(f"Drift ({unit.symbol})"), [line])
+        chart = Chart("traces", "From the first reading. A long trace keeps its extremes.", [panel], 2.6)
+        return Body(
+            [
+                section("", outcome, self.identity(*extent), *self.of_capture()),
+                section("Results", figures, chart),
+            ],
+            [section("Allan deviation", *_allan(drift, [("compensated_nm", "Allan deviation", COLOURS[0])]))],
         )
 
     def key_figures(self) -> Mapping[str, float | None]:
@@ -73,20 +101,24 @@ def _traces(report: Report) -> Chart | None:
     return Chart("traces", caption, panels, 4.3, legend=True)
 
 
-def _allan(drift: Drift) -> tuple[Chart | None, Grid]:
+def _allan(drift: Drift | CapturedDrift, traces: Sequence[tuple[str, str, str]]) -> tuple[Chart | None, Grid]:
     taus_s = [row.tau_s for row in drift.allan]
     series = [
         Series(taus_s, [getattr(row, key) or None for row in drift.allan], label, colour, 1.5, marker="o")
-        for key, label, colour in _TRACES
+        for key, label, colour in traces
     ]
     panel = Panel(Axis("Averaging time τ (s)", log=True), Axis("Allan deviation (nm)", log=True), series)
     chart = Chart(
-        "allan", "White noise falls as 1/√τ, and steady drift rises as τ.", [panel], 3.2, legend=True
+        "allan",
+        "White noise falls as 1/√τ, and steady drift rises as τ.",
+        [panel],
+        3.2,
+        legend=len(traces) > 1,
     )
     rows = [
-        [f"{row.tau_s:.6g}", length(row.compensated_nm), length(row.uncompensated_nm), str(row.differences)]
+        [f"{row.tau_s:.6g}", *(length(getattr(row, key)) for key, _, _ in traces), str(row.differences)]
         for row in drift.allan
     ]
     note = "Non-overlapping estimates. One that rests on few differences is rough."
-    grid = Grid(["τ (s)", "With compensation", "Without", "Differences"], rows, labels=0, note=note)
+    grid = Grid(["τ (s)", *(label for _, label, _ in traces), "Differences"], rows, labels=0, note=note)
     return chart if any(any(one.y) for one in series) else None, grid

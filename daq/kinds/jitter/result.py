@@ -5,7 +5,7 @@ from daq.config.rig import Rig
 from daq.kinds._dynamic import result as dynamic
 from daq.kinds._dynamic.result import FEWEST_SAMPLES, OVERSAMPLING, SHORTEST_S
 from daq.kinds.jitter.plan import JitterPlan
-from daq.results.run import Record, Result
+from daq.results.run import Record, Result, Trace
 from daq.runs.capture import Capture
 from daq.store.records import Run
 
@@ -32,7 +32,7 @@ class Jitter(dynamic.Figures):
     resolution_hz: float
     lines: list[Vibration]
     spectrum: Spectrum
-    trace: dynamic.Trace
+    trace: Trace
 
 
 class JitterResult(Result):
@@ -64,10 +64,14 @@ class JitterEvaluator(dynamic.DynamicEvaluator[Capture]):
         return JitterResult(jitter=found, **self.remarks(_departures(found, plan), rig))
 
 
-def _departures(found: Jitter, plan: JitterPlan) -> dynamic.Departures:
+def short_record(found: Jitter) -> dynamic.Departures:
     if found.samples < max(FEWEST_SAMPLES, round(SHORTEST_S * found.rate_hz)):
         has = f"The record has {found.samples} samples in {found.duration_s:.3g} s"
         yield "record_short", f"{has}; the method asks for more than 100, and at least 0.25 s."
+
+
+def _departures(found: Jitter, plan: JitterPlan) -> dynamic.Departures:
+    yield from short_record(found)
     if plan.highest_hz and plan.highest_hz > found.bandwidth_hz:
         asks = f"the method asks for {OVERSAMPLING * plan.highest_hz:g} Hz to judge {plan.highest_hz:g} Hz"
         yield "rate_low", f"The board samples at {found.rate_hz:g} Hz; {asks}."

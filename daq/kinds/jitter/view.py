@@ -14,8 +14,9 @@ class JitterView(DynamicView[JitterResult]):
         if not (jitter := self.result.jitter):
             return self.nothing()
         rows = [["Standard deviation", length(jitter.s_nm)], ["Peak to peak", length(jitter.peak_to_peak_nm)]]
+        samples = "samples" if self.run.source else "unfiltered samples"
         note = (
-            f"{jitter.samples} unfiltered samples at {jitter.rate_hz:g} Hz, with their {jitter.removed} "
+            f"{jitter.samples} {samples} at {jitter.rate_hz:g} Hz, with their {jitter.removed} "
             "removed. The noise of the interferometer, the air and the compensation is included."
         )
         figures = Grid(["In-position jitter", "Value"], rows, note=note, marked=frozenset({(0, 0), (0, 1)}))

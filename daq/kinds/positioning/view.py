@@ -63,7 +63,7 @@ class PositioningView(View[PositioningResult]):
             parts.outlier_notice(result),
             parts.applied(result.verification) if result.verification else None,
             self.identity(*self._extent()),
-            None if self.run.run_id else Paragraph(_FILE, "note"),
+            None if self.run.run_id and not self.run.imported else Paragraph(_FILE, "note"),
             Paragraph(notes, "note") if notes else None,
         )
         chart = along_travel(points, [one.target_mm for one in result.targets], unit) if points else None

@@ -8,7 +8,7 @@ from daq.config.rig import Rig
 from daq.kinds._dynamic import result as dynamic
 from daq.kinds._dynamic.result import OVERSAMPLING
 from daq.kinds.settle.plan import SettlePlan
-from daq.results.run import Record, Result
+from daq.results.run import Record, Result, Trace
 from daq.runs.capture import Capture
 from daq.store.records import Run
 
@@ -41,7 +41,7 @@ class Settle(dynamic.Figures):
     settle_s: OverMoves
     overshoot_nm: OverMoves
     moves: list[SettledMove]
-    traces: list[dynamic.Trace]
+    traces: list[Trace]
 
 
 class SettleResult(Result):
@@ -52,7 +52,7 @@ class _Kept(NamedTuple):
     rate_hz: float
     window_s: float
     move: SettledMove
-    trace: dynamic.Trace | None
+    trace: Trace | None
 
 
 class SettleEvaluator(dynamic.DynamicEvaluator[_Kept]):

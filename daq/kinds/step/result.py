@@ -5,7 +5,7 @@ from daq.config.rig import Defaults, Rig
 from daq.kinds._dynamic import result as dynamic
 from daq.kinds._dynamic.result import FEWEST_SAMPLES, SHORTEST_S
 from daq.kinds.step.plan import StepPlan
-from daq.results.run import Record, Result
+from daq.results.run import Record, Result, Trace
 from daq.runs.capture import Capture
 from daq.store.records import Run
 
@@ -30,7 +30,7 @@ class StepSize(Record):
     one_way: bool
     two_way: bool
     samples: int
-    trace: dynamic.Trace
+    trace: Trace
 
 
 class SmallestStep(dynamic.Figures):

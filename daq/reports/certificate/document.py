@@ -60,6 +60,8 @@ def render_dcc(report: Report, answers: Mapping[str, str] = MappingProxyType({})
 
 def refusal(view: View[Any]) -> str | None:
     """Why this result can have no certificate, whatever fields are given."""
+    if view.run.imported:
+        return "another system measured this test, and its uncertainty was not evaluated here"
     if not view.run.run_id:
         return "a file of points does not say when, how or with what uncertainty it was measured"
     if (stated := view.certified()) is None:

@@ -1,0 +1,1 @@
+"""The forms in which other systems save a position against time."""
