@@ -11,8 +11,9 @@ from daq.budget.table_totals import check_totals, set_aside, unnamed_totals
 from daq.config.uncertainty import BudgetLine
 from daq.errors import InputError
 from daq.files.tables.choices import Choices
-from daq.files.tables.columns import NM_PER_UNIT, read_columns
-from daq.files.tables.delimited import quoted
+from daq.files.tables.columns import NM_PER_UNIT
+from daq.files.tables.layout import read_columns
+from daq.files.tables.table import quoted
 from daq.metrology.contributions import Combined, Line, combine, quadratic
 
 _MOST_LINES = 200

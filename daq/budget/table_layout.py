@@ -2,7 +2,7 @@
 
 import re
 
-from daq.files.point_formats.column_roles import (
+from daq.files.tables.column_roles import (
     DOF,
     MARKS,
     UNCERTAINTY,
@@ -14,8 +14,9 @@ from daq.files.point_formats.column_roles import (
     keys_of,
     name_and_unit,
 )
-from daq.files.tables.columns import Layout
-from daq.files.tables.delimited import Table
+from daq.files.tables.layout import Layout
+from daq.files.tables.summaries import figures_in
+from daq.files.tables.table import Table
 
 FORMS = ("value", "limit", "range", "U", "u", "contribution")
 """The ways to state a line's size, from the figure that was looked up to the one that is worked out last."""
@@ -68,6 +69,18 @@ def distribution_of(text: str) -> str | None:
     return next((name for name, some in _DISTRIBUTIONS.items() if key in keys_of(some)), None)
 
 
+def _divides_into_u(table: Table, place: int, found: list[Heading]) -> bool:
+    """Whatever its heading, it is the figure to divide if that gives the standard uncertainty in every row."""
+    divisor, u = (next(one.place for one in found if one.role == role) for role in ("divisor", "u"))
+    rows = [[figures_in(row.cells[at]) for at in (place, divisor, u)] for row in table.rows]
+    whole = [
+        (figure[0][0] / (by[0][0] ** 0.5 if "√" in row.cells[divisor] else by[0][0]), *given[0])
+        for row, (figure, by, given) in zip(table.rows, rows, strict=True)
+        if figure and by and given and by[0][0] > 0
+    ]
+    return len(whole) > 1 and all(abs(ours - given) <= off + 0.03 * abs(given) for ours, given, off in whole)
+
+
 def _settle(table: Table, found: list[Heading]) -> list[Heading]:
     def name(place: int) -> str:
         return key_of(name_and_unit(_NAMES, table.header.cells[place])[0])
@@ -79,6 +92,8 @@ def _settle(table: Table, found: list[Heading]) -> list[Heading]:
     # Beside a divisor, "Uncertainty" is the figure to divide, and "Value" the estimate.
     vague = [place for place in free if name(place) in keys_of(VAGUE) and "value" not in table.chosen]
     extra = [(place, "value") for place in vague if "divisor" in roles and not looked_up]
+    if "divisor" in roles and "u" in roles and not (looked_up or extra or "value" in roles):
+        extra += [(place, "value") for place in free if _divides_into_u(table, place, found)][:1]
     # A standard uncertainty to the right of the sensitivity may already hold it.
     middle = next((one.place for one in found if one.role == "sensitivity"), len(table.header.cells))
     late = [one.place for one in found if one.role == "u" and one.place > middle]

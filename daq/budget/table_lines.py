@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 from daq.budget.table_layout import FORMS, distribution_of
 from daq.config.uncertainty import PER_MM_AS_NM, BudgetLine
-from daq.files.point_formats.column_roles import stated_k
+from daq.files.tables.column_roles import stated_k
 from daq.files.tables.columns import NM_PER_UNIT, Cell, Columns, ratio, unit_name
-from daq.files.tables.delimited import Row, quoted
+from daq.files.tables.table import Row, quoted
 from daq.files.validation import validate
 
 _ENDLESS = re.compile(r"(?i)inf\.?|infinite|infinity|∞|unendlich|infini|无穷大?|無限大?")
@@ -158,6 +158,7 @@ def _through_sensitivity(
     upper, _, lower = (
         part.strip() for part in re.sub(r"[ ·*](\S+?)\^?(-1|⁻¹)$| per ", r"/\1", text).partition("/")
     )
+    lower = lower.removeprefix("(").removesuffix(")")
     plain = gives(line) if abs(line.sensitivity) == 1 else ""
     if not cell or text in ("", "-", "1") or line.per_mm:
         return line, unit_name(upper) if line.per_mm and unit_name(upper) in NM_PER_UNIT else plain

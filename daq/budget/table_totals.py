@@ -7,8 +7,8 @@ from collections.abc import Mapping, Sequence
 from daq.budget.table_layout import FORMS
 from daq.budget.table_lines import Stated
 from daq.files.tables.columns import Columns
-from daq.files.tables.delimited import Row, quoted
 from daq.files.tables.summaries import figures_in, hints_at_summary, names_a_statistic, names_a_summary
+from daq.files.tables.table import Row, quoted
 
 _TOTAL = "a total"
 _EXPANDED = re.compile(r"(?i:expand|erweit|élargi|扩展|拡張|k\s*=|9[59])|\bU\b")
@@ -67,7 +67,7 @@ def check_totals(columns: Columns, aside: Mapping[int, str], lines: Sequence[Sta
         expanded = "U" in columns.headings or any(
             _EXPANDED.search(cell)
             for cell in row.cells
-            if not figures_in(cell) or cell == columns.text(row, "name")
+            if not figures_in(cell) or cell == (columns.text(row, "name") or next(filter(None, row.cells)))
         )
         most = 4.4 if expanded else 1.0
         scales = (1.0, 1e3, 1e-3, 1e6, 1e-6) if re.search(r"[nµμum]m\b", " ".join(row.cells)) else (1.0,)

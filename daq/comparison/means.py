@@ -1,13 +1,17 @@
 """Rows of a comparison that are no participant's result, but a mean of the others."""
 
+import re
 from collections.abc import Iterable, Sequence
 from statistics import fmean, median
 
 from daq.analysis.comparison import Entry
 from daq.files.tables.columns import Columns, ratio
-from daq.files.tables.delimited import Row, words
 from daq.files.tables.summaries import hints_at_summary, names_a_summary
+from daq.files.tables.table import Row, words
 
+_ASSIGNED = re.compile(
+    r"(?i)(reference|assigned) value|(referenz|bezugs)wert|valeur (de réf|assign)|参考值|参照値"
+)
 Read = tuple[Row, Entry, str, float]
 """A row, its entry, its unit, and the rounding of its value."""
 
@@ -31,6 +35,10 @@ def without_means(columns: Columns, groups: Iterable[Sequence[Read]]) -> dict[in
             near, same = _agreement(entry, rounding, others)
             if near if row.line in named else same and hinted:
                 out[row.line] = "a mean of the other rows"
+            elif row.line in named and _ASSIGNED.search(name):
+                out[row.line] = (
+                    "a reference value that is not the participants' weighted mean, which is used here"
+                )
             elif row.line in named and entry.counts:
                 cause = "looks like a total or a mean, but is not that of the other rows"
                 raise columns.doubtful(row, "participant", cause)

@@ -14,9 +14,10 @@ from daq.analysis.setups import Readings, Standard
 from daq.budget.contributions import Contributions, budget_document, in_unit
 from daq.comparison.runs import Measured, Note, Runs, runs_of_one_stage
 from daq.errors import InputError
-from daq.files.point_formats.column_roles import MARKS, UNIT
 from daq.files.tables.choices import Choices
-from daq.files.tables.columns import NM_PER_UNIT, Layout, ratio, read_columns
+from daq.files.tables.column_roles import MARKS, UNIT
+from daq.files.tables.columns import NM_PER_UNIT, ratio
+from daq.files.tables.layout import Layout, read_columns
 from daq.files.tables.summaries import names_a_summary
 from daq.metrology.contributions import Line
 from daq.runs.stored import StoredRun

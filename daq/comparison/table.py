@@ -10,7 +10,9 @@ from daq.analysis.comparison import Entry, K
 from daq.analysis.curves import proportional_parts
 from daq.analysis.points import target_key
 from daq.comparison.means import without_means
-from daq.files.point_formats.column_roles import (
+from daq.comparison.shapes import Shapes
+from daq.files.tables.choices import Choices
+from daq.files.tables.column_roles import (
     DOF,
     MARKS,
     UNCERTAINTY,
@@ -18,11 +20,12 @@ from daq.files.point_formats.column_roles import (
     Heading,
     heading_of,
     name_and_unit,
+    stated_k,
 )
-from daq.files.tables.choices import Choices
-from daq.files.tables.columns import Cell, Columns, Layout, ratio, read_columns
-from daq.files.tables.delimited import Row, Table, quoted, words
+from daq.files.tables.columns import Cell, Columns, ratio
+from daq.files.tables.layout import Layout, read_columns
 from daq.files.tables.summaries import names_a_statistic, names_a_summary
+from daq.files.tables.table import Row, Table, quoted, words
 from daq.files.tables.unexplained import EXCLUDED
 from daq.files.tables.units import nm_per
 
@@ -34,7 +37,8 @@ _NAMES = {
     "deviation from nominal, Wert, Messwert, Ergebnis, Messergebnis, Abweichung, valeur, valeur mesurée, résultat,"
     "écart, 测量值, 测量结果, 结果, 偏差, 測定値, 測定結果, 報告値, 値",
     **UNCERTAINTY,
-    "measurand": "measurand, artefact, artifact, Messgröße, mesurande, 被测量, 測定量",
+    "measurand": "measurand, artefact, artifact, sample, specimen, item, gauge, gage, Messgröße, Prüfling, mesurande,"
+    "étalon, 被测量, 样品, 測定量, 仲介器",
     "position": "position, target",
     **UNIT,
     **MARKS,
@@ -42,7 +46,8 @@ _NAMES = {
 _DATES = {"date": "date, Datum, 日期, 測定日", "day": "day, days"}
 _HARMLESS = (
     f"{DOF}, {_DATES['date']}, {_DATES['day']}, country, region, RMO, method, instrument, equipment, operator, n,"
-    "technician,"
+    "technician, result of evaluation, evaluation, assessment, conclusion, verdict, Bewertung,"
+    "结论, 评价, 判定, En值, En数,"
     "En, En number, En score, z, z score, DoE, degree of equivalence, Land, Verfahren, pays, méthode, 国家, 方法, 国"
 )
 _NO_RESULT = re.compile(r"(?i)no (result|data)|not (measured|reported|submitted)|withdrawn|n\.?[ar]\.?")
@@ -84,21 +89,40 @@ def _settle(table: Table, found: list[Heading]) -> list[Heading]:
     extra = [(lengths[0], "value")] if "value" not in roles and len(lengths) == 1 else []
     if "participant" not in roles and cells.get(0) and all(any(map(str.isalpha, cell)) for cell in cells[0]):
         extra.append((0, "participant"))
+    if "U" in roles and not roles & {"u", "k"}:
+        found = [_with_stated_k(table, one) if one.role == "U" else one for one in found]
     return [
         *found,
         *filter(None, (heading_of(_NAMES, at, table.header.cells[at], role) for at, role in extra)),
     ]
 
 
+def _with_stated_k(table: Table, heading: Heading) -> Heading:
+    """A line above the table may give the coverage factor."""
+    stated = {stated_k(" ".join(row.cells)) for row in table.title} - {None}
+    if heading.k or not stated:
+        return heading
+    if len(stated) > 1:
+        cause = (
+            "the lines above give different coverage factors; put this one's in its heading, as in U (k=2)"
+        )
+        raise table.error(table.header, cause, heading.place)
+    return heading._replace(k=stated.pop())
+
+
 def read_results(
     path: Path, dated: bool, choices: Choices | None = None
 ) -> tuple[list[Result], list[dict[str, str]]]:
+    shapes = Shapes(_NAMES)
     layout = Layout(
         _NAMES | (_DATES if dated else {}),
         ("participant", "value", "u|U"),
         _EXPECTED,
         _HARMLESS,
         settle=_settle,
+        recognise=shapes.recognised,
+        reshape=shapes.reshaped,
+        of_sheet=shapes.of_sheet,
     )
     columns = read_columns(path, layout, choices)
     if dated and not columns.headings.keys() & {"date", "day"}:

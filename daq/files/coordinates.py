@@ -4,9 +4,10 @@ from pathlib import Path
 from typing import Any
 
 from daq.files.tables.choices import Choices
-from daq.files.tables.columns import Cell, Columns, Layout, read_columns
-from daq.files.tables.delimited import Row, quoted
+from daq.files.tables.columns import Cell, Columns
+from daq.files.tables.layout import Layout, read_columns
 from daq.files.tables.summaries import names_a_summary
+from daq.files.tables.table import Row, quoted
 
 _NAMES = {
     "point": "point, name, id, label, number, no, Punkt, 点, 测点, 測定点",

@@ -10,9 +10,9 @@ from daq.files.point_formats.keysight import read_keysight
 from daq.files.point_formats.point_table import EXPECTED, POINTS, PointTable
 from daq.files.point_formats.renishaw import UNTESTED, read_renishaw
 from daq.files.tables.choices import Choices
-from daq.files.tables.delimited import Table
 from daq.files.tables.headings import is_simulated
 from daq.files.tables.reading import WORKBOOK, read_table
+from daq.files.tables.table import Table
 from daq.files.text import read_bytes, text_of
 
 __all__ = [

@@ -14,8 +14,8 @@ from daq.files.point_formats.meanings import is_number, meaning_of
 from daq.files.point_formats.point_roles import has_own_name, lacking
 from daq.files.point_formats.stated_above import with_stated_units
 from daq.files.tables.choices import flag, heading_for_flag, listed
-from daq.files.tables.delimited import Row, Table, words
 from daq.files.tables.reading import Kind, unused_note
+from daq.files.tables.table import Row, Table, words
 from daq.files.tables.units import nm_per
 
 FEWEST_ROWS = 8

@@ -8,7 +8,7 @@ from functools import lru_cache
 from itertools import pairwise
 
 from daq.files.tables.choices import flag, heading_for_flag
-from daq.files.tables.delimited import Table, quoted
+from daq.files.tables.table import Table, quoted
 
 DAY_S = 86_400
 CLOCK = re.compile(

@@ -11,8 +11,8 @@ from daq.files.capture_formats.clock_times import CLOCK, DATE, clock_seconds
 from daq.files.capture_formats.time_units import stated_intervals_s, unit_in
 from daq.files.point_formats.meanings import is_number
 from daq.files.tables.choices import flag, heading_for_flag
-from daq.files.tables.delimited import Table, words
 from daq.files.tables.numbers import read_numbers
+from daq.files.tables.table import Table, words
 
 _TIME = re.compile(
     r"\b(t|elapsed|temps|heure|horodatage|durée|clock|utc)\b|time|zeit|dauer|时间|时刻|時間|時刻|日時"

@@ -6,7 +6,7 @@ from dataclasses import replace
 from daq.errors import InputError
 from daq.files.capture_formats.capture_table import CAPTURES
 from daq.files.tables.choices import Choices
-from daq.files.tables.delimited import Row, Table, quoted
+from daq.files.tables.table import Row, Table, quoted
 from daq.files.tables.units import split_unit
 
 NOTE = {

@@ -5,7 +5,7 @@ from collections.abc import Collection, Hashable, Sequence
 from daq.files.point_formats.lengths import Lengths, lengths_if_any
 from daq.files.point_formats.meanings import Meaning, is_number, meaning_of
 from daq.files.tables.choices import flag, heading_for_flag, listed
-from daq.files.tables.delimited import Table
+from daq.files.tables.table import Table
 
 _LEAST_GROUP = 3
 

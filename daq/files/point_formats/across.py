@@ -5,13 +5,13 @@ from dataclasses import replace
 
 from daq.files.point_formats.meanings import is_number, meaning_of, way_of
 from daq.files.tables.choices import listed
-from daq.files.tables.delimited import Row, Table
+from daq.files.tables.table import Row, Table
 from daq.files.tables.units import nm_per
 
 
 def targets_across(cells: Sequence[str]) -> bool:
     """Labels, and then nothing but targets. Their unit is with the first label, or with each of them."""
-    named = [cell for cell in cells if cell]
+    named = [cell for cell in cells[: _end(cells)] if cell]
     labels = [cell for cell in named if not is_number(cell)]
     targets = named[len(labels) :]
     if not labels or len(targets) < 2 or not all(map(is_number, targets)):
@@ -22,7 +22,20 @@ def targets_across(cells: Sequence[str]) -> bool:
     return keys and all(nm_per(target.lstrip("0123456789.,+-− ")) for target in targets)
 
 
+def _end(cells: Sequence[str]) -> int:
+    """Where columns of means, temperatures and remarks begin."""
+    end = len(cells)
+    while (
+        end and not is_number(cells[end - 1]) and (not cells[end - 1] or meaning_of(cells[end - 1]).is_aside)
+    ):
+        end -= 1
+    return next((place for place in range(end, len(cells)) if cells[place]), len(cells))
+
+
 def upright(table: Table) -> Table:
+    if beside := [cell for cell in table.header.cells[_end(table.header.cells) :] if cell]:
+        table = table.without(range(_end(table.header.cells), len(table.header.cells)))
+        table = table.leaving_out(f"the column{'s' * (len(beside) > 1)} {listed(beside)}")
     first = next(place for place, cell in enumerate(table.header.cells) if is_number(cell))
     if not meaning_of(next(filter(None, table.header.cells))).has("target", "position"):
         return _with_key_columns(table, first)
@@ -73,4 +86,4 @@ def _as_in_the_standard(table: Table, first: int) -> Table:
 
 def _turned(table: Table, headings: list[str], rows: Sequence[tuple[int, list[str]]]) -> Table:
     header = Row(table.header.line, headings)
-    return replace(table, header=header, rows=[Row(*row) for row in rows], open_ended=False)
+    return replace(table, header=header, numbers=(), rows=[Row(*row) for row in rows], open_ended=False)

@@ -6,8 +6,8 @@ from decimal import Decimal
 from daq.analysis.points import Point
 from daq.errors import InputError
 from daq.files.point_formats.out_and_back import count, number, out_and_back
-from daq.files.tables.delimited import MAX_ROWS, quoted, words
 from daq.files.tables.headings import UNITS
+from daq.files.tables.table import MAX_ROWS, quoted, words
 
 _SETTING = re.compile(r'"?Identify=(\w+)"?, *(?:"\w+=([^"]*)"|\w+=([^,]*))')
 _SIZES_NM = {unit: Decimal(10) ** power for unit, power in UNITS.items()} | {

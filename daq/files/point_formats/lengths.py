@@ -8,8 +8,8 @@ from decimal import Decimal
 from daq.errors import InputError
 from daq.files.point_formats.meanings import meaning_of
 from daq.files.tables.choices import flag, heading_for_flag
-from daq.files.tables.delimited import Row, Table, quoted
 from daq.files.tables.numbers import read_numbers
+from daq.files.tables.table import Row, Table, quoted
 from daq.files.tables.units import nm_per
 
 _WITH_UNIT = re.compile(r'(.{0,60}\d)\s*([^\W\d_]+|")')

@@ -7,7 +7,7 @@ from decimal import Decimal
 from functools import lru_cache
 
 from daq.analysis.points import Direction
-from daq.files.tables.delimited import words
+from daq.files.tables.table import words
 from daq.files.tables.units import nm_per, split_unit
 
 # Each sense has its whole words, and after a bar the stems that it also has inside compounds and unspaced scripts.
@@ -47,7 +47,7 @@ _SENSES = {
     "remark": "time timestamp date temp temperature t air pressure humidity rh operator note notes remark "
     "remarks comment comments alarms simulated elapsed speed feed heure température remarque commentaire | "
     "zeit datum temperatur druck feuchte bemerkung kommentar prüfer 时间 時刻 時間 日期 日付 温度 湿度 气压 "
-    "気圧 备注 備考",
+    "气温 気温 室温 気圧 备注 備考",
     "flag": "valid validity ok use used include included exclude excluded outlier status flag good rejected "
     "valide | gültig 有效 有効",
     "": "value values linear lin of the in no nr number num n point x y z axis m du de la le valeur | wert 值 "
@@ -64,6 +64,17 @@ WAYS: dict[str, Direction] = {"up": "up", "out": "up", "down": "down", "back": "
 """`out` and `back` are the machine's words for a pass, and say nothing certain of its sign."""
 _NUMBER = re.compile(r"[-+−–]?[.,]?\d[\d.,' \u00a0\u202f]*([eE][-+]?\d+)?( ?[^\W\d_]{1,7})?")
 _MEAN_BAR = re.compile("[\N{COMBINING MACRON}\N{COMBINING OVERLINE}]|x_?bar", re.IGNORECASE)
+_OTHER_UNIT = re.compile(r"°[CF]|[(\[/] ?(K|[hk]?Pa|mbar|%( ?[Rr][Hh])?|deg ?[CF])[)\]]?$")
+_ORDINALS = {
+    word: number
+    for number, some in enumerate(
+        ("first erste erster premier 一", "second zweite zweiter deuxième 二", "third dritte dritter troisième 三",
+         "fourth vierte vierter quatrième 四", "fifth fünfte fünfter cinquième 五", "sixth 六", "七", "八", "九"),
+        1,
+    )
+    for word in some.split()
+}  # fmt: skip
+_ORDINAL = re.compile(rf"(?i)(?:\b|(?<=第))(?:{'|'.join(_ORDINALS)})(?:\b|(?=[次回遍]))")
 _UNIT_INSIDE = re.compile(r"[(\[]([^()\[\]]{1,24})[)\]]")
 _UNIT_AS_WORD = re.compile(r"(?i)(?<![^\W\d_])([nuμm]m|microns?)(?![^\W\d_])")
 
@@ -99,7 +110,10 @@ class Meaning:
 @lru_cache(maxsize=4096)
 def meaning_of(heading: str) -> Meaning:
     name, nm = _without_unit(unicodedata.normalize("NFKC", heading[:200]))
+    name = re.sub(r"^e_?(?=\d)", "error ", name)
+    name = _ORDINAL.sub(lambda found: f" {_ORDINALS[found[0].lower()]} ", name)
     senses, marks, numbers, unknown = ["summary"] * bool(_MEAN_BAR.search(name)), set(), [], []
+    senses += ["remark"] * bool(not nm and _OTHER_UNIT.search(name))
     text = re.sub(r"(?i)[ée]cart.type|standard dev\w*", "sd", re.sub(r"(?i)-ve\b", " negative", name))
     for token in re.findall(
         r"\d{1,9}|[^\d\s]+", " ".join(words(re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text)))

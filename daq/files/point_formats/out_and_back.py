@@ -7,8 +7,8 @@ from itertools import pairwise
 
 from daq.analysis.points import Direction, target_key
 from daq.errors import InputError
-from daq.files.tables.delimited import MAX_ROWS, quoted
 from daq.files.tables.numbers import LARGEST
+from daq.files.tables.table import MAX_ROWS, quoted
 
 
 def number(text: str, place: str) -> Decimal:

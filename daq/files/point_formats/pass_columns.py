@@ -7,7 +7,7 @@ from typing import NamedTuple
 from daq.analysis.points import Direction
 from daq.files.point_formats.meanings import MARKS, WAYS, Meaning, meaning_of
 from daq.files.tables.choices import flag, heading_for_flag
-from daq.files.tables.delimited import Table
+from daq.files.tables.table import Table
 
 EXAMPLE = "name each pass like 'run 1 up [um]'"
 

@@ -8,7 +8,7 @@ from daq.files.point_formats.across import targets_across
 from daq.files.point_formats.meanings import Meaning, is_number, meaning_of
 from daq.files.point_formats.pass_columns import is_pass
 from daq.files.tables.choices import flag, heading_for_flag, listed
-from daq.files.tables.delimited import Table, quoted, words
+from daq.files.tables.table import Table, quoted, words
 from daq.files.tables.units import split_unit
 
 ROLES = ("target", "cycle", "direction", "deviation", "position", "superseded")

@@ -9,13 +9,15 @@ from daq.analysis.points import Direction, Point, target_key
 from daq.files.point_formats import accounting, order
 from daq.files.point_formats.lengths import Lengths, lengths_if_any, read_lengths
 from daq.files.point_formats.meanings import WAYS, meaning_of, way_of
+from daq.files.point_formats.no_reading import without_dashes
 from daq.files.point_formats.pass_columns import EXAMPLE, Pass, is_pass, numbered, read_passes
 from daq.files.point_formats.point_roles import ROLES, has_own_name, lacking, recognised, roles_of
 from daq.files.point_formats.shapes import fill_down, reshaped, without_summaries
+from daq.files.point_formats.stated_above import direction_of_sheet, states_target_minus_actual
 from daq.files.tables.choices import flag, heading_for_flag, listed
-from daq.files.tables.delimited import MAX_ROWS, Row, Table, quoted
 from daq.files.tables.headings import FLAGS
 from daq.files.tables.reading import Kind, unused_note
+from daq.files.tables.table import MAX_ROWS, Row, Table, quoted
 
 EXPECTED = "target_mm, cycle, direction, and one of deviation_nm, deviation_um, deviation_mm and position_mm"
 _EITHER = f"{EXPECTED}; or target_mm and a column for each pass, such as 'run 1 up [um]'"
@@ -27,7 +29,7 @@ NOTES_ON_READING = {
     "forward_is_down",
     "forward_is_up",
 }
-POINTS = Kind(ROLES, recognised, _EITHER, reshaped)
+POINTS = Kind(ROLES, recognised, _EITHER, reshaped, direction_of_sheet)
 
 
 class PointTable:
@@ -46,6 +48,8 @@ class PointTable:
         if not table.rows:
             raise table.error(table.header, "there are no points below the header")
         fill_down(table, keys)
+        self.table, self._dashes = without_dashes(table, passes)
+        table = self.table
         self._lengths = [roles["target"], *(one.place for one in passes)]
         self._targets, *readings = read_lengths(table, self._lengths)
         self._used = {*keys, *self._lengths, *(roles[role] for role in ("superseded",) if role in roles)}
@@ -120,9 +124,11 @@ class PointTable:
         raise table.error(table.header, cause, one.place)
 
     def _is_turned(self, one: Pass, values: Lengths) -> bool:
-        """Whether a column of errors is target minus actual: by a reading beside it, or else by its heading."""
+        """Whether a column of errors is target minus actual: by a reading beside it, or else by what is written."""
         table, place = self.table, self._roles.get("position")
-        by_heading = meaning_of(table.header.cells[one.place]).target_minus_actual
+        by_heading = meaning_of(
+            table.header.cells[one.place]
+        ).target_minus_actual or states_target_minus_actual(table)
         if (
             len(self._passes) > 1
             or place is None
@@ -174,8 +180,11 @@ class PointTable:
             for at, target in enumerate(targets)
             for one, values in zip(passes, deviations, strict=True)
         ]
-        _check_unique(table, [row for row in table.rows for _ in passes], points)
-        return points
+        cells = [(row, one.place) for row in table.rows for one in passes]
+        _check_unique(table, [row for row, _ in cells], points)
+        return [
+            p for p, (row, place) in zip(points, cells, strict=True) if (row.line, place) not in self._dashes
+        ]
 
     def _directions(self, ways: Sequence[str] | None, cycles: Sequence[int] | None) -> dict[str, Direction]:
         """Forward is the way of the first pass, which on some machines is the negative one."""

@@ -7,7 +7,7 @@ from decimal import Decimal
 from daq.analysis.points import Point
 from daq.errors import InputError
 from daq.files.point_formats.out_and_back import count, number, out_and_back
-from daq.files.tables.delimited import MAX_ROWS, quoted
+from daq.files.tables.table import MAX_ROWS, quoted
 
 UNTESTED = (
     "The reader of Renishaw .rtl files is untested against a vendor's file. It takes targets in mm and deviations "

@@ -3,14 +3,15 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 from daq.files.point_formats.across import targets_across, upright
 from daq.files.point_formats.meanings import is_number, meaning_of, way_of
 from daq.files.point_formats.pass_columns import is_pass
 from daq.files.point_formats.stated_above import with_stated_direction, with_stated_units
 from daq.files.tables.choices import listed
-from daq.files.tables.delimited import Row, Table
 from daq.files.tables.headings import with_units_row
+from daq.files.tables.table import Row, Table
 from daq.files.tables.units import nm_per
 
 _DITTO = ("", '"', "''", "〃", "„", "”", '-"-', "同上")
@@ -50,7 +51,9 @@ def without_summaries(table: Table, keys: Sequence[int], direction: int | None) 
         return table
     lines = {row.line for row in gone}
     labels = listed([next(filter(None, row.cells), "") for row in gone])
-    table = replace(table, rows=[row for row in rows if row.line not in lines])
+    table = replace(
+        table, rows=[row for row in rows if row.line not in lines], closing=[*gone, *table.closing]
+    )
     table = replace(table, open_ended=table.open_ended and rows[-1].line not in lines)
     return table.leaving_out(f"{len(gone)} rows with no point ({labels})")
 
@@ -59,7 +62,7 @@ def fill_down(table: Table, places: Sequence[int]) -> None:
     """Merged and ditto cells. A few empty cells among full ones are missing values, and stay empty."""
     for place in places:
         cells = [row.cells[place] for row in table.rows]
-        merged = 5 * cells.count("") >= 2 * len(cells)
+        merged = 5 * cells.count("") >= 2 * len(cells) and not any(a and a == b for a, b in pairwise(cells))
         for above, row in zip(table.rows, table.rows[1:], strict=False):
             if row.cells[place] in _DITTO and (merged or row.cells[place]):
                 row.cells[place] = above.cells[place]
@@ -72,7 +75,7 @@ def _names_summary(cell: str) -> bool:
 def _is_afterword(row: Row, target: int, direction: int | None) -> bool:
     first = next(filter(None, row.cells), "")
     labelled = not is_number(first) and not _NO_LABEL.fullmatch(first) and any(map(str.isalpha, first))
-    has_way = direction is not None and way_of(row.cells[direction])
+    has_way = direction is not None and way_of(row.cells[direction]) and any(map(is_number, row.cells))
     beyond = row.cells[target] or not (is_pass(first) or way_of(first))
     return labelled and not is_number(row.cells[target]) and bool(beyond) and not has_way
 
@@ -86,7 +89,7 @@ def _continues_header(table: Table, key: int) -> bool:
     )
     if only_units:
         return "" in table.header.cells[key:] and all(cell == "1" or not is_number(cell) for cell in cells)
-    counts = all(cell.isdecimal() for cell in cells if is_number(cell))
+    counts = all(cell.isdecimal() or is_pass(cell) for cell in cells if is_number(cell))
     return len(cells) > 1 and counts and (not table.rows[0].cells[key] or not any(map(is_number, cells)))
 
 

@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 from daq.errors import InputError
-from daq.files.tables.delimited import Row, Table, quoted, words
+from daq.files.tables.table import Row, Table, quoted, words
 from daq.files.tables.units import split_unit
 
 IGNORE = "ignore"

@@ -2,32 +2,24 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
-from functools import partial
-from pathlib import Path
 from typing import NamedTuple
 
 from daq.errors import InputError
-from daq.files.point_formats.column_roles import (
+from daq.files.tables.choices import flag, heading_for_flag, listed
+from daq.files.tables.column_roles import (
     Heading,
-    Names,
-    capitals,
     column_flag,
-    headings_of,
-    recognised,
-    roles_of,
 )
-from daq.files.tables.choices import Choices, flag, heading_for_flag, listed
-from daq.files.tables.delimited import Row, Table, quoted
 from daq.files.tables.numbers import read_numbers
-from daq.files.tables.reading import Kind, read_table, unused_note
+from daq.files.tables.reading import unused_note
 from daq.files.tables.summaries import names_a_summary, rounding
-from daq.files.tables.unexplained import YES_NO, unused_columns
+from daq.files.tables.table import Row, Table, quoted
+from daq.files.tables.unexplained import YES_NO
 from daq.files.tables.units import nm_per
-from daq.files.text import read_bytes
 
 NM_PER_UNIT = {
     "nm": 1.0,
@@ -226,62 +218,3 @@ def ratio(unit: str, to: str) -> float | None:
         return 1.0
     size, other = nm_per(unit), nm_per(to)
     return float(size / other) if size and other else None
-
-
-class Layout(NamedTuple):
-    """What a kind of table holds."""
-
-    names: Names
-    required: Sequence[str]
-    """It may list alternatives, as in "u|U"."""
-    expected: str
-    harmless: str = ""
-    """The headings of usual columns that do not enter the result."""
-    strict: bool = False
-    """Any other column of numbers is a question."""
-    settle: Callable[[Table, list[Heading]], list[Heading]] = lambda _, found: found
-    """Decides the roles that depend on the cells, or on the other columns."""
-
-
-def read_columns(path: Path, layout: Layout, choices: Choices | None = None) -> Columns:
-    names = layout.names
-    kind = Kind(list(names), partial(recognised, names), layout.expected, _without_plus_minus)
-    table = read_table(read_bytes(path), str(path), kind, choices)
-    if not table.rows:
-        raise table.error(table.header, "there are no rows below the header")
-    found = layout.settle(table, headings_of(table, names))
-    headings = roles_of(table, found)
-    missing = [
-        roles.split("|")[0] for roles in layout.required if not headings.keys() & set(roles.split("|"))
-    ]
-    used = {heading.place for heading in headings.values()}
-    if missing and missing != ["u"]:
-        raise _lacks(table, missing[0], layout)
-    unused = unused_columns(table, used, names, layout.harmless, layout.strict)
-    if missing:
-        raise _lacks(table, missing[0], layout)
-    message = f"these columns were not used: {', '.join(map(quoted, unused))}"
-    notes = [{"code": "columns_ignored", "message": message}] if unused else []
-    return Columns(table, headings, notes + capitals(table, headings))
-
-
-def _lacks(table: Table, role: str, layout: Layout) -> InputError:
-    cause = f"no {role} column among {listed(table.header.cells)}; the table needs {layout.expected}"
-    return table.error(table.header, f"{cause}. Name it with --column {role}=HEADING")
-
-
-def _without_plus_minus(table: Table) -> Table:
-    """A leading ± is dropped, and a column such as `value ± U` becomes two."""
-    joined = [" ± " in cell and bool(re.search(r" ± [uU]", cell)) for cell in table.header.cells]
-
-    def parted(row: Row) -> Row:
-        cells: list[str] = []
-        for cell, two in zip(row.cells, joined, strict=True):
-            cells += (
-                map(str.strip, cell.partition("±")[::2])
-                if two
-                else [re.sub(r"^(±|\+/?-) *(?=[\d.,])", "", cell)]
-            )
-        return Row(row.line, cells)
-
-    return replace(table, header=parted(table.header), rows=[parted(row) for row in table.rows])

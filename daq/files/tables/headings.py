@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 
-from daq.files.tables.delimited import Row, Table, words
+from daq.files.tables.table import Row, Table, words
 from daq.files.tables.units import nm_per, split_unit
 
 _PREFIXES = {"nano": 0, "micro": 3, "milli": 6, "": 9}

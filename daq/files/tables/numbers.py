@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
 
-from daq.files.tables.delimited import Row, Table, quoted
+from daq.files.tables.table import Row, Table, quoted
 
 LARGEST = Decimal("1e12")
 

@@ -3,7 +3,7 @@
 import re
 from decimal import Decimal
 
-from daq.files.tables.delimited import words
+from daq.files.tables.table import words
 
 _TELLING = (
     r"(sub|grand)?tota(l|le|ls)|sum|rss|quadrature|overall|combined|expanded|u ?c|mean|average|avg|median|kcrv|crv"

@@ -4,7 +4,8 @@ import re
 from collections.abc import Collection, Sequence
 from difflib import get_close_matches
 
-from daq.files.point_formats.column_roles import (
+from daq.files.tables.choices import IGNORE, flag, heading_for_flag, listed
+from daq.files.tables.column_roles import (
     MARKS,
     VAGUE,
     Names,
@@ -14,8 +15,7 @@ from daq.files.point_formats.column_roles import (
     keys_of,
     name_and_unit,
 )
-from daq.files.tables.choices import IGNORE, flag, heading_for_flag, listed
-from daq.files.tables.delimited import Table, words
+from daq.files.tables.table import Table, words
 from daq.files.tables.units import nm_per
 
 YES_NO = {

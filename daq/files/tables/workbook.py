@@ -2,18 +2,18 @@
 
 import io
 import re
-import shlex
 import zipfile
 import zlib
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 
 from python_calamine import CalamineError, CalamineWorkbook
 
 from daq.errors import InputError
 from daq.files.tables.choices import listed
-from daq.files.tables.delimited import (
+from daq.files.tables.table import (
     MAX_ROWS,
     MAX_TITLE_LINES,
     Recognise,
@@ -37,9 +37,10 @@ _USE = re.compile(rb"""\st\s*=\s*["']s["'](?:[^<>]{0,200}>\s*<(?:\w{1,20}:)?v>(\
 _DAMAGED = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, OSError, CalamineError)
 
 
-def table_of_workbook(
+def tables_of_workbook(
     data: bytes, source: str, recognise: Recognise, expected: str, sheet: str | None = None
-) -> Table:
+) -> dict[str, Callable[[], Table]]:
+    """What reads each sheet that holds such a table, by its name."""
     try:
         unsaved = _check_size(data, source)
         sheets = dict(_sheets(data))
@@ -54,16 +55,15 @@ def table_of_workbook(
     # A sheet of notes may hold a few of the words too, but no rows of numbers below them.
     tables = [name for name, (_, start) in found.items() if _has_numbers(sheets[name][start + 1 :])]
     tables = [name for name in tables if 2 * found[name][0] > max(found[one][0] for one in tables)]
-    if len(tables) > 1:
-        both = " and ".join(quoted(name) for name in tables[:2])
-        raise InputError(
-            f"{source}: the sheets {both} both hold a table; choose one, as with --sheet {shlex.quote(tables[0])}"
-        )
-    name = tables[0] if tables else max(found, key=found.__getitem__)
-    rows, start = sheets[name], found[name][1]
-    table = table_of_rows(f"{source}, sheet {quoted(name)}", "", rows[start], rows[start + 1 :], None)
-    others = (f"the sheet {quoted(one)}" for one in sheets if one != name and sheets[one])
-    return replace(table, title=rows[:start], unsaved_formulas=unsaved).leaving_out(*others)
+    tables = tables or [max(found, key=found.__getitem__)]
+    others = [f"the sheet {quoted(one)}" for one in sheets if one not in tables and sheets[one]]
+
+    def read(name: str) -> Table:
+        rows, start = sheets[name], found[name][1]
+        table = table_of_rows(f"{source}, sheet {quoted(name)}", "", rows[start], rows[start + 1 :], None)
+        return replace(table, title=rows[:start], unsaved_formulas=unsaved).leaving_out(*others)
+
+    return {name: partial(read, name) for name in tables}
 
 
 def _named(names: list[str], sheet: str, source: str) -> list[str]:

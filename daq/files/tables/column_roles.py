@@ -7,7 +7,7 @@ from functools import cache, lru_cache
 from typing import NamedTuple
 
 from daq.files.tables.choices import IGNORE, flag, heading_for_flag
-from daq.files.tables.delimited import Table, quoted, words
+from daq.files.tables.table import Table, quoted, words
 from daq.files.tables.units import nm_per, split_unit
 
 Names = Mapping[str, str]
@@ -74,7 +74,7 @@ def _role(names: Names, name: str) -> str | None:
 
 def _role_of_halves(names: Names, name: str) -> str | None:
     """Of words with their symbol, or of two languages side by side."""
-    for gap in re.finditer(r"[\s,(/]+|(?<=[^\x00-\u2e7f])(?=[A-Za-zν])", name):
+    for gap in re.finditer(r"[\s,(/|]+|(?<=[^\x00-\u2e7f])(?=[A-Za-zν])", name):
         left, right = name[: gap.start()], name[gap.end() :]
         first, second = _role(names, left), _role(names, right)
         if first and (first == second or {first, second} == {"U", "u"}):
