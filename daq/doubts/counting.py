@@ -42,6 +42,8 @@ def lost_cycles(evidence: Evidence) -> Iterator[Doubt]:
         yield _many(evidence, cycle_nm * lost)
     elif (doubt := _few(evidence, possible)).parameters:
         yield doubt
+    elif not evidence.repeats.dof and len(evidence.readings) > 1:
+        yield Doubt(_POSSIBLE, "No approach was repeated, so nothing shows whether the laser kept its count.")
 
 
 def _many(evidence: Evidence, lost_nm: Floats) -> Doubt:
@@ -69,15 +71,14 @@ def _by_datum(evidence: Evidence) -> Iterator[list[Point]]:
 
 def first_reading(evidence: Evidence) -> Iterator[Doubt]:
     """A cycle that is lost between the zeroing and the first reading shifts all alike, so no repeat shows it."""
-    if not evidence.repeats.dof:
-        return
     cycle_nm = evidence.rig.laser.period_nm
+    scatter_nm = math.sqrt(evidence.repeats.variance) if evidence.repeats.dof else 0.0
     firsts_nm: dict[int, float] = {}
     for number, place in enumerate(evidence.places):
         if place == evidence.places[0]:
             firsts_nm.setdefault(bisect(evidence.joins, number), float(evidence.deviations_nm[number]))
     offset_nm = max(firsts_nm.values(), key=abs)
-    if abs(offset_nm) > max(cycle_nm / 2, _OFFSET_SCATTERS * math.sqrt(evidence.repeats.variance)):
+    if abs(offset_nm) > max(cycle_nm / 2, _OFFSET_SCATTERS * scatter_nm):
         message = (
             f"On coming back to where it had just been zeroed, the laser read {offset_nm:+.0f} nm. It may have "
             "lost count. That shifts all deviations from this zero alike, and so a compensation table too."

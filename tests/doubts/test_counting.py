@@ -193,6 +193,15 @@ def test_a_cycle_that_is_lost_before_the_first_reading_is_noted(cycles, scatter_
     assert ("datum_shifted" in codes(result)) == found
 
 
+@pytest.mark.parametrize(
+    ("taken", "before", "code"), [(1, 0, "datum_shifted"), (2, 1, "lost_cycle_possible")]
+)
+def test_a_run_that_ends_before_any_repeat_still_doubts_its_count(taken, before, code):
+    made = made_run(misread=slip(before, 20))
+    del made.points[taken:]
+    assert code in codes(made.result())
+
+
 @pytest.mark.parametrize("cycles", [2, -3, 5])
 @pytest.mark.parametrize("before", [1, 2, 3])
 def test_several_cycles_that_are_lost_in_a_very_short_test_are_allowed_for(cycles, before):
