@@ -15,6 +15,7 @@ from daq.files.tables.column_roles import (
     name_and_unit,
 )
 from daq.files.tables.layout import Layout
+from daq.files.tables.prose import sentences
 from daq.files.tables.summaries import figures_in
 from daq.files.tables.table import Table
 
@@ -50,10 +51,14 @@ _NAMES = {
     **MARKS,
 }
 _HARMLESS = (
-    f"{_NAMES['name']}, {_NAMES['value']}, estimate, estimated value, best estimate, nominal, nominal value, x, xi,"
+    f"{_NAMES['name']}, {_NAMES['value']}, {UNIT['unit']},"
+    "estimate, estimated value, best estimate, nominal, nominal value, x, xi,"
     "symbol, type, evaluation, evaluation type, type A/B, category, group, reference, basis, index, share, percent,"
     "percentage, variance, rank, Schätzwert, Typ, Anteil, Formelzeichen, estimation, symbole, 估计值, 符号, 类型,"
     "u², ui², uy², uiy², ciui², 评定方法, 评定类型, 推定値, 記号, タイプ, 寄与率"
+)
+_HALF_WIDTH = re.compile(
+    r"(?i)half.?(width|range)|semi.?range|halbbreite|halbweite|demi.(largeur|étendue)|半宽|半幅"
 )
 _DISTRIBUTIONS = {
     "normal": "normal, n, norm, gaussian, gauss, normale, gaussienne, t, student, 正态, 正規",
@@ -79,6 +84,17 @@ def _divides_into_u(table: Table, place: int, found: list[Heading]) -> bool:
         if figure and by and given and by[0][0] > 0
     ]
     return len(whole) > 1 and all(abs(ours - given) <= off + 0.03 * abs(given) for ours, given, off in whole)
+
+
+def _is_size(found: list[Heading], place: int) -> bool:
+    """Of several columns of units, each is for the column to its left."""
+    sizes = [one for one in found if one.role in FORMS]
+    return any(one.place == place and (one.role != "value" or len(sizes) == 1) for one in sizes)
+
+
+def _is_half_width(table: Table, heading: str, roles: list[str]) -> bool:
+    stated = "u" not in roles and any(map(_HALF_WIDTH.search, sentences([*table.title, *table.closing])))
+    return stated or bool(re.search(r"±|\+/-", heading))
 
 
 def _settle(table: Table, found: list[Heading]) -> list[Heading]:
@@ -114,8 +130,13 @@ def _settle(table: Table, found: list[Heading]) -> list[Heading]:
             role = "contribution"
         elif role == "unit" and roles.count("unit") > 1 and one.place == middle + 1:
             role = "sensitivity_unit"
-        elif role == "value" and (
-            looked_up or extra or not ("divisor" in roles or before_product or re.search(r"±|\+/-", heading))
+        elif (role == "unit" and roles.count("unit") > 1 and not _is_size(found, one.place - 1)) or (
+            role == "value"
+            and (
+                looked_up
+                or extra
+                or not ("divisor" in roles or before_product or _is_half_width(table, heading, roles))
+            )
         ):
             continue
         settled.append(one._replace(role=role))

@@ -1,5 +1,6 @@
 """Brings the shapes in which comparisons are printed into one: a row for each result."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -8,7 +9,15 @@ from daq.files.point_formats.shapes import fill_down
 from daq.files.tables.choices import listed
 from daq.files.tables.column_roles import Names, heading_of
 from daq.files.tables.parts import PartLine, with_column
+from daq.files.tables.prose import is_for_all, stated_units
 from daq.files.tables.table import Row, Table
+from daq.files.tables.units import split_unit
+
+_NOMINAL = re.compile(r"(?i)(nominal( \w+)?|size|nenn\w+|\w+ nominale|[标公]称\w{0,2}|呼び\w{0,2})")
+_OF_VALUES = re.compile(
+    r"(?i)deviation|result|value|abweichung|wert|ergebnis|écart|valeur|résultat|偏差|结果|結果"
+)
+_OF_UNCERTAINTIES = re.compile(r"(?i)\buc?\b|uncertaint|unsicher|incertitude|不确定|不確か")
 
 
 class Shapes:
@@ -25,6 +34,7 @@ class Shapes:
 
     def reshaped(self, table: Table) -> Table:
         table = self._measurands_across(table) or self._participants_across(table) or table
+        table = self._with_stated_units(self._with_sizes_as_measurands(table))
         roles = [self._role(cell) for cell in table.header.cells]
         if {"measurand", "position"} & set(roles):
             fill_down(
@@ -40,6 +50,41 @@ class Shapes:
 
     def _role(self, cell: str) -> str | None:
         return heading.role if (heading := heading_of(self._names, 0, cell)) else None
+
+    def _with_sizes_as_measurands(self, table: Table) -> Table:
+        """As with a set of gauge blocks, each known by its nominal length."""
+        head = table.header.cells
+        place = next((at for at, cell in enumerate(head) if _NOMINAL.fullmatch(split_unit(cell)[0])), None)
+        if place is None or {"measurand", "position"} & set(map(self._role, head)):
+            return table
+        if len({row.cells[place] for row in table.rows} - {""}) < 2:
+            return table
+        unit = split_unit(head[place])[1]
+        for row in table.rows:
+            row.cells[place] += f" {unit}" * bool(unit and row.cells[place])
+        return replace(table, header=Row(table.header.line, [*head[:place], "measurand", *head[place + 1 :]]))
+
+    def _with_stated_units(self, table: Table) -> Table:
+        """Only where the table itself names none."""
+        found = {
+            at: one
+            for at, cell in enumerate(table.header.cells)
+            if (one := heading_of(self._names, at, cell))
+        }
+        places = {at: one.role == "value" for at, one in found.items() if one.role in ("value", "u", "U")}
+        cells = (row.cells[at] for row in table.rows for at in places)
+        if any(one.role == "unit" for one in found.values()) or any(
+            re.search(r"[µμnum]m|in\b", cell) for cell in cells
+        ):
+            return table
+        stated, head = list(stated_units([*table.title, *table.closing])), list(table.header.cells)
+        for place, is_value in places.items():
+            pattern = _OF_VALUES if is_value else _OF_UNCERTAINTIES
+            own = {unit for subject, unit in stated if pattern.search(subject)}
+            units = own or {unit for subject, unit in stated if is_for_all(subject) and len(stated) == 1}
+            if len(units) == 1 and not found[place].unit:
+                head[place] += f" [{units.pop()}]"
+        return replace(table, header=Row(table.header.line, head))
 
     def _uncertainties(self, cells: Sequence[str]) -> list[int]:
         """The places of the first heading of an uncertainty, and of those that repeat it."""

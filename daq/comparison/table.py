@@ -47,6 +47,8 @@ _DATES = {"date": "date, Datum, 日期, 測定日", "day": "day, days"}
 _HARMLESS = (
     f"{DOF}, {_DATES['date']}, {_DATES['day']}, country, region, RMO, method, instrument, equipment, operator, n,"
     "technician, result of evaluation, evaluation, assessment, conclusion, verdict, Bewertung,"
+    "Messgerät, Gerät, Messverfahren, Messmittel, appareil, moyen,"
+    "测量设备, 设备, 测量方法, 测量日期, 装置, 測定器, 测量仪器,"
     "结论, 评价, 判定, En值, En数,"
     "En, En number, En score, z, z score, DoE, degree of equivalence, Land, Verfahren, pays, méthode, 国家, 方法, 国"
 )

@@ -120,7 +120,7 @@ REFUSED = [
     (text(wide()).replace("run 2 up [um]", ""), "whether column 4 is a pass"),
     (text([*wide(), wide()[1]]), "line 5: duplicate point"),
     (text(wide())[:-12], "cut off"),
-    (text([wide("{d} {c} mm")[0], *([t] * 5 for t in TARGETS)]), "look like positions"),
+    (text([wide("{d} {c} mm")[0], *([t, *[t / 2] * 4] for t in TARGETS)]), "look like positions"),
     (xlsx([[], *LONG, LONG[1]]), "line 15: duplicate point.*line 3"),
     (xlsx(LONG, LONG), "both hold a table"),
     (xlsx([*LONG, [30, 1, "up", "#DIV/0!"]]), "value is missing"),

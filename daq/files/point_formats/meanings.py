@@ -30,9 +30,11 @@ _SENSES = {
     "position": "position positions positional positioning reference ref positionnement | position 位置 定位 "
     "位置決め 座標 坐标",
     "superseded": "superseded",
-    "up": "up upward upwards positive plus ve positif positiv auf aufwärts montée montant | 正方向 正向 正 "
+    "up": "up upward upwards increasing ascending steigend croissant positiver "
+    "positive plus ve positif positiv auf aufwärts montée montant | 正方向 正向 正 "
     "プラス",
-    "down": "down dn downward downwards neg negative minus négatif negativ ab abwärts descente descendant | "
+    "down": "down dn decreasing descending fallend décroissant negativer "
+    "downward downwards neg negative minus négatif negativ ab abwärts descente descendant | "
     "负方向 負方向 负向 负 負 マイナス",
     "out": "fwd fw forward forwards out outward hin vor aller avant | vorwärts hinweg 去程 往路 往 前進 行き",
     "back": "rev reverse bwd back backward backwards return ret zurück retour arrière | rückwärts rückweg "

@@ -24,6 +24,7 @@ _EITHER = f"{EXPECTED}; or target_mm and a column for each pass, such as 'run 1 
 NOTES_ON_READING = {
     "not_used",
     "sign_turned",
+    "positions_read",
     "order_used",
     "order_disagrees",
     "forward_is_down",
@@ -96,6 +97,11 @@ class PointTable:
         if one.holds == "position":
             return self._within_travel(one, values - targets, values)
         if not one.holds and size_nm and max(map(abs, values.nm)) > size_nm / 4:
+            if targets.span_nm and max(map(abs, (values - targets).nm)) < size_nm / 100:
+                self._note(
+                    "positions_read", "The readings follow the targets, so they were taken as positions."
+                )
+                return values - targets
             cause = "these look like positions, not deviations; put 'position' or 'deviation' in the heading"
             raise table.error(table.header, cause, one.place)
         if has_own_name(table, one.place):

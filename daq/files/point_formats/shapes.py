@@ -8,7 +8,7 @@ from itertools import pairwise
 from daq.files.point_formats.across import targets_across, upright
 from daq.files.point_formats.meanings import is_number, meaning_of, way_of
 from daq.files.point_formats.pass_columns import is_pass
-from daq.files.point_formats.stated_above import with_stated_direction, with_stated_units
+from daq.files.point_formats.stated_above import with_stated_passes, with_stated_units
 from daq.files.tables.choices import listed
 from daq.files.tables.headings import with_units_row
 from daq.files.tables.table import Row, Table
@@ -20,7 +20,7 @@ _NO_LABEL = re.compile(r"(?i)nan|inf(inity)?|n/?a|#.*")
 
 def reshaped(table: Table) -> Table:
     table = upright(table) if targets_across(table.header.cells) else _with_one_header(table)
-    return with_stated_direction(with_stated_units(with_units_row(table)))
+    return with_stated_passes(with_stated_units(with_units_row(table)))
 
 
 def _with_one_header(table: Table) -> Table:
@@ -32,7 +32,8 @@ def _with_one_header(table: Table) -> Table:
     for _ in range(2):
         if _continues_header(table, key):
             joined = _joined(table.header.cells, table.rows[0].cells, key)
-            table = replace(table, header=Row(table.header.line, joined), rows=table.rows[1:])
+            rows = [row for row in table.rows if row.cells != table.rows[0].cells]
+            table = replace(table, header=Row(table.header.line, joined), rows=rows)
     if table.title and _lacks_upper_half(table, key):
         upper = (table.title[-1].cells + [""] * len(table.header.cells))[: len(table.header.cells)]
         upper = [cell * (place > key) for place, cell in enumerate(upper)]

@@ -38,7 +38,10 @@ VAGUE = "uncertainty, unc, Unsicherheit, Messunsicherheit, incertitude, 不确�
 
 _K = re.compile(r"(?<![a-z])k\s*=\s*(\d{1,2}(?:[.,]\d+)?)", re.IGNORECASE)
 _PERCENT = re.compile(r"(\d\d(?:[.,]\d+)?)\s*%")
-_OF_WHAT = re.compile(r"(?<![A-Za-z])([uU](?:_?[ic])?)\s*\((x|y|z|x_?i|value|l_?x?|d)\)", re.IGNORECASE)
+_OF_WHAT = re.compile(
+    r"(?<![A-Za-z])([uU](?:_?[ic])?)\s*\((x_?i|value|l_?x|(?![nuµμm]m\)|m\)|in\)|k\))[^\W\d_])\)",
+    re.IGNORECASE,
+)
 _BRACKETED = re.compile(r"(.+?)\s*(?:\[([^\]]{1,20})\]|\(([^)]{1,20})\)|/\s*(\S{1,20}))")
 _SYMBOLS = {"name": ("x", "xi"), "value": ("x", "xi"), "limit": ("a", "ai")}
 _OF_ROWS = ("name", "participant")

@@ -118,16 +118,39 @@ def _between_gaps(line: str) -> list[str]:
     return [clean(cell.strip('"')) for cell in re.split(" {2,}", line.strip())]
 
 
+def _spans(line: str) -> list[tuple[int, int]]:
+    return [found.span() for found in re.finditer(r"\S+(?: \S+)*", line)]
+
+
+def _in_columns(line: str, columns: Sequence[tuple[int, int]]) -> list[str]:
+    """Nothing, if it does not keep to them. A row that begins with words may have empty cells."""
+    cells = _between_gaps(line) if columns else []
+    if len(cells) == len(columns):
+        return cells
+    places = [
+        [at for at, (left, right) in enumerate(columns) if start < right and left < end]
+        for start, end in _spans(line)
+    ]
+    if (
+        len(cells) < 2
+        or is_figure(cells[0])
+        or any(len(one) != 1 for one in places)
+        or len(places) != len(cells)
+    ):
+        return []
+    found = {place: cell for (place,), cell in zip(places, cells, strict=True)}
+    return [found.get(at, "") for at in range(len(columns))] if len(found) == len(cells) else []
+
+
 def _between_spaces(line: str) -> list[str]:
     return [clean(inner or bare) for inner, bare in _SPACED_CELL.findall(line)]
 
 
 def _records(lines: Sequence[str], start: int, separator: str, source: str) -> Iterator[Row]:
     if separator in (_GAPS, SPACES):
-        count = len(_between_gaps(lines[start])) if separator == _GAPS and start < len(lines) else None
+        columns = _spans(lines[start]) if separator == _GAPS and start < len(lines) else []
         for number, line in enumerate(lines[start:], start + 1):
-            in_columns = count and len(cells := _between_gaps(line)) == count
-            yield Row(number, cells if in_columns else _between_spaces(line) or [""])
+            yield Row(number, _in_columns(line, columns) or _between_spaces(line) or [""])
         return
     # Strict, since an open quote would otherwise swallow the rows below it. Padding is no such fault.
     padding = re.compile(rf'(?<=") +(?={re.escape(separator)}|$)')

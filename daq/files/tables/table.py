@@ -113,7 +113,7 @@ def table_of_rows(
 ) -> Table:
     """A sheet has no separator, and no last line within which it could be cut off."""
     if separator == SPACES:
-        body = _with_whole_footnotes(header, body)
+        body = _with_whole_footnotes(header, _with_whole_captions(header, body))
     rows, footnotes = _data_rows(header, body)
     if (
         separator == SPACES
@@ -164,6 +164,18 @@ def _data_rows(header: Row, body: Sequence[Row]) -> tuple[list[Row], list[Row]]:
     return rows, footnotes[::-1]
 
 
+def _with_whole_captions(header: Row, body: Sequence[Row]) -> list[Row]:
+    """A line of words just above a repeated header, which spaces have parted."""
+    rows = [row for row in body if any(row.cells) and (row.cells == header.cells or not is_comment(row))]
+    above = {row.line for row, below in pairwise(rows) if below.cells == header.cells}
+    return [
+        Row(row.line, [" ".join(row.cells), *[""] * (len(header.cells) - 1)])
+        if row.line in above and not is_figure(row.cells[0]) and sum(map(is_figure, row.cells)) < 2
+        else row
+        for row in body
+    ]
+
+
 def _with_whole_footnotes(header: Row, body: Sequence[Row]) -> list[Row]:
     """Spaces have parted the closing lines into their words. Below rows that begin with numbers, they may hold some."""
     numbered = any(is_figure(row.cells[0]) for row in body[:3])
@@ -185,7 +197,8 @@ def is_comment(row: Row) -> bool:
 def _is_footnote(row: Row) -> bool:
     """Several words and nothing beside them. A single word may be the start of a row that was cut off."""
     first = row.cells[0]
-    return not any(row.cells[1:]) and " " in first and not re.match(r"[-+−.,]?\d", first)
+    several = " " in first or len(re.findall(r"[\u3000-\u9fff]", first)) > 4
+    return not any(row.cells[1:]) and several and not re.match(r"[-+−.,]?\d", first)
 
 
 def _square(table: Table) -> None:
