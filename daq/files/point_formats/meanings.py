@@ -78,7 +78,7 @@ _ORDINALS = {
 }  # fmt: skip
 _ORDINAL = re.compile(rf"(?i)(?:\b|(?<=第))(?:{'|'.join(_ORDINALS)})(?:\b|(?=[次回遍]))")
 _UNIT_INSIDE = re.compile(r"[(\[]([^()\[\]]{1,24})[)\]]")
-_UNIT_AS_WORD = re.compile(r"(?i)(?<![^\W\d_])([nuμm]m|microns?)(?![^\W\d_])")
+_UNIT_AS_WORD = re.compile(r"(?i)(?<![^\W\d_])(?<!h:)([nuμm]m|microns?)(?![^\W\d_]|:s|[-/.](?:dd|yy))")
 
 
 @dataclass(frozen=True)
