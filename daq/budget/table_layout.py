@@ -17,7 +17,7 @@ from daq.files.tables.column_roles import (
 from daq.files.tables.layout import Layout
 from daq.files.tables.prose import sentences
 from daq.files.tables.summaries import figures_in
-from daq.files.tables.table import Table
+from daq.files.tables.table import Table, words
 
 FORMS = ("value", "limit", "range", "U", "u", "contribution")
 """The ways to state a line's size, from the figure that was looked up to the one that is worked out last."""
@@ -86,6 +86,13 @@ def _divides_into_u(table: Table, place: int, found: list[Heading]) -> bool:
     return len(whole) > 1 and all(abs(ours - given) <= off + 0.03 * abs(given) for ours, given, off in whole)
 
 
+def _follows_from_others(table: Table, one: Heading, found: list[Heading]) -> bool:
+    """A `Ui` to the right of the divisor has been divided already, whatever its case."""
+    bare = words(table.header.cells[one.place])[:1] in (["u"], ["ui"], ["uc"]) and not (one.k or one.percent)
+    before = {other.role for other in found if other.place < one.place}
+    return one.role == "U" and "U" not in table.chosen and bare and "divisor" in before
+
+
 def _is_size(found: list[Heading], place: int) -> bool:
     """Of several columns of units, each is for the column to its left."""
     sizes = [one for one in found if one.role in FORMS]
@@ -101,6 +108,7 @@ def _settle(table: Table, found: list[Heading]) -> list[Heading]:
     def name(place: int) -> str:
         return key_of(name_and_unit(_NAMES, table.header.cells[place])[0])
 
+    found = [one._replace(role="u") if _follows_from_others(table, one, found) else one for one in found]
     roles = [one.role for one in found]
     looked_up = bool({"limit", "range", "U"} & set(roles))
     taken = {one.place for one in found}

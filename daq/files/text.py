@@ -25,6 +25,8 @@ _FORMATS = {
     b"\x1f\x8b": "a gzip archive",
     b"{\\rtf": "a rich-text file",
 }
+_SIGNS = set("√∞±×°℃μν")
+"""An English table that was saved in East Asia may have only these beyond ASCII."""
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
 
 
@@ -97,6 +99,10 @@ def _legacy(data: bytes, source: str) -> str:
 
     Western accents come one or two at a time, too few for a detector to judge. Other scripts come in runs.
     """
+    for page in _WIDE_MICRO:
+        text = _try(data, page) or ""
+        if text and set(re.findall(r"[^\x00-\x7f]", text[:100_000])) <= _SIGNS and re.search("[√∞±℃]", text):
+            return text
     western = _try(data, "cp1252")
     if western is not None and not re.search(rb"[\x80-\xff]{3}", data) and not _wide_micro(data):
         return western

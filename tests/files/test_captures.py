@@ -24,6 +24,7 @@ def at(k):
 
 TIMES = {
     "Time (s)": lambda k: STEP_S * k + 7,
+    "Elapsed": lambda k: f"{k / 2} min",
     "t_ms": lambda k: 1000 * STEP_S * k,
     "Zeit in min": lambda k: k / 2,
     "時間[秒]": lambda k: STEP_S * k,
@@ -219,6 +220,7 @@ def test_the_log_of_the_umd_program(saved):
         False,
     )
     assert answer("analyze", saved(umd_log(form="R:9 M:9 D:{d} V:0 P:0 N:{n}T")), *flags)["simulated"]
+    assert answer("analyze", saved(umd_log().rstrip()), *flags)["jitter"]["samples"] == 400
     twice = saved(umd_log() + umd_log("1000", first=90_000))
     assert "--where capture=1" in refusal("analyze", twice, *flags)
     assert answer("analyze", twice, *flags, "--where", "capture=2")["jitter"]["rate_hz"] == pytest.approx(

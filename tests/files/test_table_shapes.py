@@ -7,6 +7,7 @@ import pytest
 
 from daq.errors import InputError
 from daq.files.points import read_points_file
+from daq.files.text import text_of
 from tests.files.test_formats import text
 from tests.files.test_ordinary_tables import KEYS, PLAIN, POINTS, TARGETS, WIDE, long, rounded, um, wide
 from tests.support.tables import answer, refusal, written
@@ -138,6 +139,8 @@ def test_a_fault_on_a_joined_sheet_is_placed_on_it(read):
         "Größe,Schätzwert,Einheit,u,Einheit / a,40,mm,2,nm / b,0,mm,3,nm / c,0,mm,0.006,µm",
         "Values are half-widths / Source,Value,Unit,Distribution / a,4,nm,normal k=2 / b,5.196,nm,rectangular / "
         "c,6,nm,normal k=1",
+        "Source,Value ±,Divisor,ci,Ui (nm) / a,4,2,1,2 / b,0.1732,√3,30,3 / c,6,1,1,6",
+        "SOURCE,VALUE ±,DIVISOR,CI,UI (NM) / a,4,2,1,2 / b,0.1732,√3,30,3 / c,6,1,1,6",
         "Source,u(xi) [nm],ci,ui(h) [nm] / a,2,1,2 / b,6,0.5,3 / c,6,1,6",
         "Source             u(x)       Contribution (nm) / Laser head         2 nm       2 / "
         "Air temperature    0.1 K      3 / Abbe error         6 nm       6 / Combined (k = 1)              7",
@@ -182,6 +185,15 @@ def test_a_comparison_of_two_measurands(tmp_path, name):
     found = answer("compare", path)["measurands"]
     assert [one["reference"] for one in found] == pytest.approx([15, 115])
     assert [(one["u_reference"], one["unit"]) for one in found] == [(pytest.approx(4 / 3), "nm")] * 2
+
+
+@pytest.mark.parametrize("page", ["gbk", "cp949", "cp932", "cp950"])
+def test_signs_alone_tell_an_east_asian_code_page(page):
+    assert text_of("Value (±),Divisor,vi\n6,√3,∞\n".encode(page), "t") == "Value (±),Divisor,vi\n6,√3,∞\n"
+
+
+def test_among_capitals_ui_is_a_question(tmp_path):
+    assert "among capitals" in refusal("compare", written(tmp_path, "NMI,XI/NM,UI/NM / P,10,2 / Q,16,2"))
 
 
 def test_two_coverage_factors_in_a_title_are_a_question(tmp_path):

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from daq.files.capture_formats.clock_times import CLOCK, DATE, clock_seconds
-from daq.files.capture_formats.time_units import stated_intervals_s, unit_in
+from daq.files.capture_formats.time_units import seconds_per, stated_intervals_s, unit_in
 from daq.files.point_formats.meanings import is_number
 from daq.files.tables.choices import flag, heading_for_flag
 from daq.files.tables.numbers import read_numbers
-from daq.files.tables.table import Table, words
+from daq.files.tables.table import Table, is_figure, words
 
 _TIME = re.compile(
     r"\b(t|elapsed|temps|heure|horodatage|durée|clock|utc)\b|time|zeit|dauer|时间|时刻|時間|時刻|日時"
@@ -22,6 +22,7 @@ _COUNT = re.compile(
     r"^(n|i|k|no|nr|idx|index|point|count|seq|sequence|samples?|échantillon|messpunkt|序号|番号|采样点|サンプル)\b"
 )
 _LENGTH_OF_ONE = re.compile(r"\b(duration|averag\w*|interval|dwell|step)\b")
+_WITH_UNIT = re.compile(r".{0,40}\d ?([^\W\d_]+)")
 _SAME = 0.95
 """If this share of the steps are equal, the times are taken as exact, however few digits they have."""
 
@@ -96,6 +97,7 @@ def read_times(table: Table, place: int, position: int) -> Times:
         seconds, digit_s = clock_seconds(table, place, dates_beside(table, place))
     else:
         plain = all(is_number(cell := row.cells[position]) and cell[-1].isdigit() for row in table.rows)
+        table = _with_unit_of_cells(table, place)
         values = read_numbers(table, [place, position] if plain else [place])[0]
         each_s = unit_in(table.header.cells[place]) or _stated_s(table, place)
         seconds = [float(value - values[0]) * each_s for value in values]
@@ -107,6 +109,22 @@ def read_times(table: Table, place: int, position: int) -> Times:
     if not times.s[-1]:
         raise table.error(table.header, "all rows have the same time", place)
     return times
+
+
+def _with_unit_of_cells(table: Table, place: int) -> Table:
+    """Where every cell repeats one, it goes into the heading."""
+    heading, found = table.header.cells[place], _WITH_UNIT.fullmatch(table.rows[0].cells[place])
+    if not found or not (each_s := seconds_per(unit := found[1])) or unit_in(heading) not in (None, each_s):
+        return table
+    if not all(
+        row.cells[place].endswith(unit) and is_figure(row.cells[place][: -len(unit)].strip())
+        for row in table.rows
+    ):
+        return table
+    for row in table.rows:
+        row.cells[place] = row.cells[place].removesuffix(unit).strip()
+    table.header.cells[place] = f"{heading} [{unit}]"
+    return table
 
 
 def _stated_s(table: Table, place: int) -> float:

@@ -23,26 +23,30 @@ _COUNT = (
 
 
 def is_log(text: str) -> bool:
-    return any(_SAMPLE.fullmatch(line.strip()) for line in text[:2000].split("\n")[:20])
+    return any(_SAMPLE.fullmatch(line.strip()) for line in text[:2000].replace("\xa0", " ").split("\n")[:20])
 
 
 def table_of(text: str, source: str, choices: Choices) -> Table:
     """Each time that capturing is turned on, the rate is written again. Those parts are the column `capture`."""
     if choices.sheet is not None or choices.columns:
         raise InputError(f"{source}: --sheet and --column are for tables, and this is a uMD log")
-    rows, rates, parts, lines = list[Row](), dict[str, Row](), 0, text.split("\n")
+    rows, rates, parts, lines = list[Row](), dict[str, Row](), 0, text.replace("\xa0", " ").split("\n")
     if len(lines) > CAPTURES.most_rows + 1000:
         raise InputError(f"{source}: the log is longer than the limit of {CAPTURES.most_rows} samples")
     for number, line in enumerate(map(str.strip, lines), 1):
         if rate := _RATE.match(line):
             parts += 1
             rates[str(parts)] = Row(number, [rate[0]])
-        elif (sample := _SAMPLE.fullmatch(line)) and number < len(lines):
+        elif (sample := _SAMPLE.fullmatch(line)) and (number < len(lines) or _follows(sample[2], rows)):
             rows.append(Row(number, [sample[2], sample[1], str(parts), "yes" if sample[3] else "no"]))
         elif line and number < len(lines):
             raise InputError(f"{source}: line {number}: {quoted(line)} is no line of a uMD log")
     # The program writes through a buffer, so a log that was not closed ends within a line.
-    cut = [f"line {len(lines)}, which may be cut off"] if lines[-1].strip() else []
+    cut = (
+        [f"line {len(lines)}, which may be cut off"]
+        if lines[-1].strip() and not (rows and rows[-1].line == len(lines))
+        else []
+    )
     header = Row(1, ["N", "D", "capture", "simulated"])
     table = choices.applied(Table(source, "", header, rows, False, left_out=cut), CAPTURES.roles)
     if not split_unit(table.header.cells[1])[1]:
@@ -53,3 +57,7 @@ def table_of(text: str, source: str, choices: Choices) -> Table:
         )
     title = [rates[part] for part in found if part in rates]
     return replace(table.without({2}), title=title, chosen={"time": 0, "position": 1})
+
+
+def _follows(number: str, rows: list[Row]) -> bool:
+    return bool(rows) and int(number) == int(rows[-1].cells[0]) + 1

@@ -164,9 +164,9 @@ def capitals(table: Table, headings: Mapping[str, Heading]) -> list[dict[str, st
     heading, cells = headings.get("U"), [cell for cell in table.header.cells if cell]
     if not heading or heading.k or heading.percent or headings.keys() & {"k", "u"} or "U" in table.chosen:
         return []
-    if words(text := table.header.cells[heading.place])[0] != "u":
+    if words(text := table.header.cells[heading.place])[0] not in ("u", "ui", "uc"):
         return []
-    if "".join(cells).isupper() or re.search(r"\b[NMU]m\b", text):
+    if "".join(cells).isupper() or re.search(r"\b[NMUΜ][mM]\b", text):
         cure = " or ".join(column_flag(table, role, heading.place) for role in "uU")
         cause = f"among capitals this could be either uncertainty; add {cure}"
         raise table.error(table.header, cause, heading.place)

@@ -22,7 +22,7 @@ from daq.files.tables.columns import Columns
 from daq.files.tables.reading import Kind, read_table
 from daq.files.tables.table import Row, Table, quoted
 from daq.files.tables.unexplained import unused_columns
-from daq.files.tables.units import nm_per
+from daq.files.tables.units import nm_per, split_unit
 from daq.files.text import read_bytes
 
 
@@ -80,13 +80,19 @@ def _lacks(table: Table, role: str, layout: Layout) -> InputError:
 
 def _with_one_header(table: Table, names: Names) -> Table:
     """A second row may hold units, symbols, or the words `value` and `unit` under a heading that spans both."""
-    lower = table.rows[0].cells if table.rows else []
-    if sum(map(bool, lower)) < 2 or lower[0] or any(re.match(r"[-+−±.,]*\d", cell) for cell in lower):
+    lower = ["" if cell in ("-", "–") else cell for cell in table.rows[0].cells] if table.rows else []
+    if (
+        not lower
+        or sum(map(bool, table.rows[0].cells)) < 2
+        or lower[0]
+        or any(re.match(r"[-+−±.,]*\d", cell) for cell in lower)
+    ):
         return table
     headings = []
     for high, low in zip(table.header.cells, lower, strict=True):
         unit, own = low.strip("()[] "), heading_of(names, 0, low)
-        if not (high and low) or (own and own.role == "value"):
+        repeats = nm_per(unit) and nm_per(unit) == nm_per(split_unit(high)[1])
+        if not (high and low) or repeats or (own and own.role == "value"):
             headings.append(high or low)
         else:
             headings.append(f"{high} [{unit}]" if nm_per(re.split("/| per ", unit)[0]) else f"{high} {low}")
