@@ -143,7 +143,9 @@ def _east_asian(data: bytes) -> str | None:
         if len(wide) < 2 or usual < 0.9 * len(wide):
             continue
         # Half of the everyday Chinese characters have the bytes of a Korean syllable, but seldom of a common one.
-        if page != "cp949" or 4 * sum(char in _KOREAN for char in wide) > len(wide):
+        # And Chinese has no spaces between its words.
+        spaced = len(set(wide)) > 4 and re.search("[가-힣]{2} [가-힣]{2}", text[:100_000])
+        if page != "cp949" or spaced or "√" in wide or 4 * sum(char in _KOREAN for char in wide) > len(wide):
             return text
     return None
 

@@ -192,6 +192,10 @@ def test_signs_alone_tell_an_east_asian_code_page(page):
     assert text_of("Value (±),Divisor,vi\n6,√3,∞\n".encode(page), "t") == "Value (±),Divisor,vi\n6,√3,∞\n"
 
 
+def test_rare_korean_syllables_are_known_by_their_spaces():
+    assert text_of("name\n냅욤심 쏨돌\n".encode("cp949"), "t") == "name\n냅욤심 쏨돌\n"
+
+
 def test_among_capitals_ui_is_a_question(tmp_path):
     assert "among capitals" in refusal("compare", written(tmp_path, "NMI,XI/NM,UI/NM / P,10,2 / Q,16,2"))
 
